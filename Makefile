@@ -1,0 +1,37 @@
+# Every target sets up what it needs: a virtual environment in .venv, and the compiled core.
+PYTHON ?= python3
+BIN := .venv/bin
+CORE := setup.py pyproject.toml $(shell find csync -name '*.pyx' -o -name '*.pxd' -o -name '*.[ch]')
+
+.PHONY: demo test lint bench clean
+
+demo: .venv/built
+	@$(BIN)/pysync demo
+
+test: .venv/built .venv/has-test
+	$(BIN)/pytest
+
+lint: .venv/built .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint csync
+	$(BIN)/mypy
+
+bench: .venv/built .venv/has-bench
+	cd asv_bench && ../$(BIN)/asv machine --yes >/dev/null && ../$(BIN)/asv run --python=same
+
+clean:
+	rm -rf .venv build pysync.egg-info csync/*.so asv_bench/.asv
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --upgrade "pip>=25.1"
+
+.venv/built: $(CORE) | $(BIN)/python
+	@echo "Building pysync, which takes about a minute"
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --group $*
+	@touch $@

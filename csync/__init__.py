@@ -1,0 +1,26 @@
+"""The compiled kernels of pysync.
+
+They check only what memory safety needs: pysync validates and explains. Each has a plain NumPy
+twin of the same name in ``pysync.reference``, and releases the GIL while it runs.
+"""
+
+from csync._dispatch import active_variant, available_variants, select_variant
+from csync._fold import fold, running_sums, window_sums
+from csync._gram import eigenvalue_sums, gram_matrix, lag_table, log_determinants, uses_lapack
+from csync._track import best_path, standardize
+
+__all__ = [
+    "active_variant",
+    "available_variants",
+    "best_path",
+    "eigenvalue_sums",
+    "fold",
+    "gram_matrix",
+    "lag_table",
+    "log_determinants",
+    "running_sums",
+    "select_variant",
+    "standardize",
+    "uses_lapack",
+    "window_sums",
+]

@@ -1,0 +1,126 @@
+"""Sums of the lag products ``conj(y[n]) * y[n + lag]`` and of their energy.
+
+The energy of a product is ``(|y[n]|^2 + |y[n + lag]|^2) / 2``. Results hold the products' real
+part, their imaginary part and the energy, added over the antennas. Samples have shape
+``(antennas, length)`` with contiguous rows, and `dc` is subtracted from each row.
+"""
+
+from libc.stdint cimport int64_t
+
+from csync._dispatch cimport use_vector
+
+import numpy as np
+
+
+cdef extern from "fold/api.h" nogil:
+    ctypedef struct csync_samples:
+        const void *data
+        int is_double
+        int64_t antennas, length, stride
+        const double *dc
+
+    ctypedef struct csync_windows:
+        const int64_t *starts
+        const double *weights
+        int64_t count, width, group
+
+    ctypedef struct csync_fold_kernels:
+        int (*fold)(const csync_samples *, const csync_windows *, int64_t, const double *,
+                    int64_t, double *) noexcept nogil
+        void (*running_sums)(const csync_samples *, int64_t, int64_t, double *) noexcept nogil
+        void (*window_sums)(const double *, int64_t, const double *, int64_t, const double *,
+                            int64_t, double, float *) noexcept nogil
+
+    const csync_fold_kernels csync_fold_generic, csync_fold_vector
+
+ctypedef fused sample:
+    float complex
+    double complex
+
+# Far beyond any recording, and small enough that sums of indices cannot overflow.
+cdef int64_t INDEX_LIMIT = 2**56
+
+
+cdef const csync_fold_kernels *kernels() noexcept nogil:
+    return &csync_fold_vector if use_vector() else &csync_fold_generic
+
+
+cdef csync_samples checked_samples(const sample[:, :] y, const double complex[::1] dc) except *:
+    cdef int64_t size = sizeof(sample)
+    if y.shape[0] < 1 or y.shape[1] < 1 or dc.shape[0] != y.shape[0]:
+        raise ValueError("need some samples, and one dc value for each antenna")
+    if (y.shape[1] > 1 and y.strides[1] != size) or y.strides[0] % size:
+        raise ValueError("each antenna's samples must be contiguous")
+    return csync_samples(&y[0, 0], size == 16, y.shape[0], y.shape[1], y.strides[0] // size,
+                         <const double *>&dc[0])
+
+
+def fold(y, const double complex[::1] dc, const int64_t[::1] starts, const double[::1] weights,
+         int64_t width, int64_t group, int64_t lag, const double[::1] taps):
+    """Weighted sums of the windows ``starts[k] + arange(width)``, `group` windows to a sum.
+
+    The later sample is ``sum(taps[t] * y[n + lag + t])``, which allows a fractional lag. Samples
+    outside `y` count as zero. Returns shape ``(3, groups, width)``.
+    """
+    cdef const float complex[:, :] single
+    cdef const double complex[:, :] double_
+    cdef csync_samples samples
+    if y.dtype.itemsize == 8:
+        single = y
+        samples = checked_samples(single, dc)
+    else:
+        double_ = y
+        samples = checked_samples(double_, dc)
+    cdef int64_t k, count = starts.shape[0]
+    if count < 1 or weights.shape[0] != count or taps.shape[0] < 1:
+        raise ValueError("need a start, a weight for each start, and a tap")
+    if width < 1 or group < 1 or not -INDEX_LIMIT < lag < INDEX_LIMIT:
+        raise ValueError("need width >= 1, group >= 1 and a lag below 2**56")
+    for k in range(count):
+        if not -INDEX_LIMIT < starts[k] < INDEX_LIMIT:
+            raise ValueError("starts must be below 2**56")
+    group = min(group, count)
+    cdef csync_windows windows = csync_windows(&starts[0], &weights[0], count, width, group)
+    result = np.zeros((3, (count + group - 1) // group, width))
+    cdef double[:, :, ::1] sums = result
+    cdef int status
+    with nogil:
+        status = kernels().fold(&samples, &windows, lag, &taps[0], taps.shape[0], &sums[0, 0, 0])
+    if status != 0:
+        raise MemoryError("no room to fold windows of this width")
+    return result
+
+
+def running_sums(const float complex[:, :] y, const double complex[::1] dc, int64_t lag,
+                 int64_t cell):
+    """Totals over the first 0, `cell`, ``2 * cell``, ... products, and lastly over all of them.
+
+    Returns shape ``(cells + 1, 3)``.
+    """
+    cdef csync_samples samples = checked_samples(y, dc)
+    if not 0 <= lag < samples.length or not 1 <= cell < INDEX_LIMIT:
+        raise ValueError("need 0 <= lag < length and cell >= 1")
+    result = np.empty(((samples.length - lag + cell - 1) // cell + 1, 3))
+    cdef double[:, ::1] sums = result
+    with nogil:
+        kernels().running_sums(&samples, lag, cell, &sums[0, 0])
+    return result
+
+
+def window_sums(const double[:, ::1] running, const double[::1] anchors,
+                const double[::1] offsets, double width):
+    """Sums over `width` cells from each ``anchors[row] + offsets[column]``, from `running_sums`.
+
+    Positions may be fractional, and are clipped to the cells there are. Returns float32 of shape
+    ``(3, rows, columns)``.
+    """
+    if running.shape[0] < 2 or running.shape[1] != 3:
+        raise ValueError("running must have shape (cells + 1, 3)")
+    result = np.empty((3, anchors.shape[0], offsets.shape[0]), np.float32)
+    cdef float[:, :, ::1] sums = result
+    if result.size:
+        with nogil:
+            kernels().window_sums(&running[0, 0], running.shape[0] - 1, &anchors[0],
+                                  anchors.shape[0], &offsets[0], offsets.shape[0], width,
+                                  &sums[0, 0, 0])
+    return result

@@ -1,0 +1,2 @@
+#define KERNELS csync_fold_generic
+#include "kernels.h"

@@ -1,0 +1,166 @@
+/* The sum of the smallest eigenvalues, one matrix in each lane: Householder reduction to a
+ * tridiagonal matrix, then bisection on Sturm counts. Matrices are scaled to unit trace. */
+
+enum { ROOTS_AT_ONCE = 4, STEPS_PER_RESCALE = 8, BISECTIONS = 46 };
+
+/* One row's share of a reduction step. The matrix still owes the update -(v w^H + w v^H) of the
+ * last reflector, and is multiplied by the next one in the same pass. */
+typedef struct { complexes v, w, next, product; } reflector_row;
+
+static inline complexes updated(complexes a, const reflector_row *row, complexes v, complexes w)
+{
+    complexes out;
+    out.re = a.re - row->v.re * w.re - row->v.im * w.im - row->w.re * v.re - row->w.im * v.im;
+    out.im = a.im - row->v.im * w.re + row->v.re * w.im - row->w.im * v.re + row->w.re * v.im;
+    return out;
+}
+
+/* Updates a column, and adds its part of the Hermitian product with the next reflector. */
+static inline void update_and_multiply(complexes *restrict column, reflector_row *restrict rows,
+                                       int64_t length)
+{
+    const complexes v = rows[0].v, w = rows[0].w, next = rows[0].next;
+    complexes sum = rows[0].product;
+    doubles diagonal = updated(column[0], rows, v, w).re;
+    column[0].re = diagonal;
+    sum.re += diagonal * next.re;
+    sum.im += diagonal * next.im;
+    for (int64_t i = 1; i < length; i++) {
+        reflector_row *row = rows + i;
+        complexes a = updated(column[i], row, v, w);
+        column[i].re = a.re;
+        column[i].im = a.im;
+        row->product.re = row->product.re + a.re * next.re - a.im * next.im;
+        row->product.im = row->product.im + a.re * next.im + a.im * next.re;
+        sum.re = sum.re + a.re * row->next.re + a.im * row->next.im;
+        sum.im = sum.im + a.re * row->next.im - a.im * row->next.re;
+    }
+    rows[0].product.re = sum.re;
+    rows[0].product.im = sum.im;
+}
+
+/* `coupling[k]` is the squared entry between diagonal entries k - 1 and k. */
+static void tridiagonalize(complexes *column, int64_t size, reflector_row *rows,
+                           doubles *diagonal, doubles *coupling)
+{
+    memset(rows, 0, (size_t)size * sizeof *rows);
+    coupling[0] = all_doubles(0);
+    for (int64_t k = 0; k < size; k++, rows++) {
+        const int64_t length = size - k;
+        const complexes v = rows[0].v, w = rows[0].w;
+        diagonal[k] = updated(column[0], rows, v, w).re;
+        if (length == 1)
+            break;
+
+        doubles below = all_doubles(0);
+        for (int64_t i = 1; i < length; i++) {
+            complexes a = updated(column[i], rows + i, v, w);
+            rows[i].next.re = a.re;
+            rows[i].next.im = a.im;
+            rows[i].product.re = rows[i].product.im = all_doubles(0);
+            if (i > 1)
+                below += a.re * a.re + a.im * a.im;
+        }
+        complexes *head = &rows[1].next;
+        head->re += 1e-100; /* gives an empty column a direction, without a branch */
+        doubles head_squared = head->re * head->re + head->im * head->im;
+        doubles norm_squared = head_squared + below;
+        doubles head_size = sqrt_doubles(head_squared), norm = sqrt_doubles(norm_squared);
+        doubles stretch = 1 + norm / head_size, weight = 1 / (norm_squared + norm * head_size);
+        head->re *= stretch;
+        head->im *= stretch;
+        coupling[k + 1] = norm_squared + 1e-36; /* never zero, so the Sturm sequence goes on */
+
+        column += length;
+        complexes *trailing = column;
+        for (int64_t j = 1; j < length; trailing += length - j, j++)
+            update_and_multiply(trailing, rows + j, length - j);
+
+        doubles along = all_doubles(0);
+        for (int64_t i = 1; i < length; i++)
+            along += rows[i].next.re * rows[i].product.re + rows[i].next.im * rows[i].product.im;
+        along *= 0.5 * weight;
+        for (int64_t i = 1; i < length; i++) {
+            rows[i].v.re = rows[i].next.re;
+            rows[i].v.im = rows[i].next.im;
+            rows[i].w.re = weight * (rows[i].product.re - along * rows[i].next.re);
+            rows[i].w.im = weight * (rows[i].product.im - along * rows[i].next.im);
+        }
+    }
+}
+
+/* Counts the eigenvalues below each point, as sign changes of the leading minors. This form of
+ * the recurrence has no division; powers of two keep it in range. */
+static inline void count_below(const doubles *diagonal, const doubles *coupling, int64_t size,
+                               const doubles *points, words *counts)
+{
+    doubles minor[ROOTS_AT_ONCE], before[ROOTS_AT_ONCE];
+    for (int r = 0; r < ROOTS_AT_ONCE; r++) {
+        minor[r] = all_doubles(1);
+        before[r] = all_doubles(0);
+        counts[r] = bits_of(before[r]);
+    }
+    for (int64_t i = 0; i < size;) {
+        for (int64_t stop = MIN(size, i + STEPS_PER_RESCALE); i < stop; i++)
+            for (int r = 0; r < ROOTS_AT_ONCE; r++) {
+                doubles next = (diagonal[i] - points[r]) * minor[r] - coupling[i] * before[r];
+                counts[r] += (bits_of(next) ^ bits_of(minor[r])) >> 63;
+                before[r] = minor[r];
+                minor[r] = next;
+            }
+        for (int r = 0; r < ROOTS_AT_ONCE && i < size; r++) {
+            const uint64_t exponent = 0x7FF0000000000000u, twice_one = 0x7FE0000000000000u;
+            doubles larger = max_doubles(abs_doubles(minor[r]), abs_doubles(before[r]));
+            doubles inverse = from_bits(twice_one - (bits_of(larger) & exponent));
+            minor[r] *= inverse;
+            before[r] *= inverse;
+        }
+    }
+}
+
+static doubles sum_smallest(const doubles *diagonal, const doubles *coupling, int64_t size,
+                            int64_t smallest)
+{
+    doubles sum = all_doubles(0);
+    for (int64_t first = 0; first < smallest; first += ROOTS_AT_ONCE) {
+        const int64_t roots = MIN(ROOTS_AT_ONCE, smallest - first);
+        /* None is negative and they add up to one, which bounds each from above. */
+        double step = 0.5 / (double)(size - first - roots + 1);
+        doubles points[ROOTS_AT_ONCE];
+        words counts[ROOTS_AT_ONCE];
+        for (int r = 0; r < ROOTS_AT_ONCE; r++)
+            points[r] = all_doubles(step);
+        for (int pass = 0; pass < BISECTIONS; pass++) {
+            count_below(diagonal, coupling, size, points, counts);
+            step /= 2;
+            for (int r = 0; r < ROOTS_AT_ONCE; r++) {
+                words too_high = 0 - (((uint64_t)(first + r) - counts[r]) >> 63);
+                points[r] = select_doubles(too_high, points[r] - step, points[r] + step);
+            }
+        }
+        for (int r = 0; r < roots; r++)
+            sum += points[r];
+    }
+    return sum;
+}
+
+static int eigenvalue_sums(const csync_sweep *sweep, int64_t smallest, double *sums)
+{
+    const int64_t size = sweep->size;
+    void *block;
+    doubles *diagonal = allocate_doubles(10 * size + 2 * triangle(size), &block);
+    if (!diagonal)
+        return -1;
+    doubles *coupling = diagonal + size;
+    reflector_row *rows = (reflector_row *)(coupling + size);
+    complexes *matrix = (complexes *)(rows + size);
+    for (int64_t done = 0; done < sweep->count; done += DOUBLE_LANES) {
+        int64_t start = batch_start(sweep, done);
+        doubles trace = assemble_lanes(sweep, sweep->first + start, matrix);
+        scale_lanes(matrix, size, 1 / max_doubles(trace, all_doubles(1e-300)));
+        tridiagonalize(matrix, size, rows, diagonal, coupling);
+        store_doubles(sums + start, trace * sum_smallest(diagonal, coupling, size, smallest));
+    }
+    free(block);
+    return 0;
+}

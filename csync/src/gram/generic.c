@@ -1,0 +1,2 @@
+#define KERNELS csync_gram_generic
+#include "kernels.h"

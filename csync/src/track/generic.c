@@ -1,0 +1,2 @@
+#define KERNELS csync_track_generic
+#include "kernels.h"

@@ -1,0 +1,47 @@
+"""Synchronise to digital signals with little or no training.
+
+`scan` times every symbol in a recording, `read` opens one, and `pysync.block` holds the
+estimators for a single run of blocks. Everything is imported on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pysync import block, io, reference, scanning, sim
+    from pysync.io import Recording, read
+    from pysync.scanning import Scan, Segment, scan
+
+__version__ = "0.1.0"
+__all__ = [
+    "Recording",
+    "Scan",
+    "Segment",
+    "block",
+    "io",
+    "read",
+    "reference",
+    "scan",
+    "scanning",
+    "sim",
+]
+
+_HOMES = {
+    "Recording": "io",
+    "read": "io",
+    "Scan": "scanning",
+    "Segment": "scanning",
+    "scan": "scanning",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"pysync.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"pysync.{name}")
+    raise AttributeError(f"module 'pysync' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

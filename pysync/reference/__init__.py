@@ -1,0 +1,22 @@
+"""The plain NumPy form of every kernel in ``csync``, under the same name and arguments.
+
+These are slow and direct. They define what the kernels compute, and the tests hold every compiled
+variant to them.
+"""
+
+from pysync.reference._fold import fold, running_sums, window_sums
+from pysync.reference._gram import eigenvalue_sums, gram_matrix, lag_table, log_determinants
+from pysync.reference._track import best_path, guard_gain, standardize
+
+__all__ = [
+    "best_path",
+    "eigenvalue_sums",
+    "fold",
+    "gram_matrix",
+    "guard_gain",
+    "lag_table",
+    "log_determinants",
+    "running_sums",
+    "standardize",
+    "window_sums",
+]

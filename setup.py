@@ -1,0 +1,43 @@
+"""The compiled extensions. Everything else is in pyproject.toml."""
+
+import os
+import sys
+from glob import glob
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+KERNEL_FAMILIES = ["gram", "fold", "track"]
+VARIANTS = ["generic", "vector"]
+
+FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno"]
+CHECKED = bool(os.environ.get("CSYNC_BOUNDS_CHECKS"))
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+    "embedsignature": True,
+}
+
+
+def extension(name: str, c_sources: list[str]) -> Extension:
+    return Extension(
+        f"csync._{name}",
+        [f"csync/_{name}.pyx", *c_sources],
+        include_dirs=["csync/src"],
+        depends=sorted(glob("csync/src/**/*.h", recursive=True)),
+        extra_compile_args=FLAGS,
+    )
+
+
+extensions = [extension("dispatch", []), extension("lapack", [])]
+extensions += [
+    extension(family, [f"csync/src/{family}/{variant}.c" for variant in VARIANTS])
+    for family in KERNEL_FAMILIES
+]
+setup(
+    ext_modules=cythonize(extensions, build_dir="build", compiler_directives=DIRECTIVES),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)
