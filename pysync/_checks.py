@@ -1,0 +1,72 @@
+"""Checks of arguments. Each error names the argument and says what would work."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Choice = TypeVar("Choice", bound=str)
+MOST_ANTENNAS = 1024
+
+
+def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    if type(value) is int and least <= value <= most:
+        return value
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and value == int(value) and least <= value <= most):
+        limits = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise ValueError(f"{name} must be a whole number {limits}, not {value!r}")
+    return int(value)
+
+
+def finite_number(name: str, value: Any) -> float:
+    if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+        raise ValueError(f"{name} must be a finite real number, not {value!r}")
+    return float(value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    if finite_number(name, value) <= 0:
+        raise ValueError(f"{name} must be above zero, not {value!r}")
+    return float(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[Choice]) -> Choice:
+    for choice in choices:
+        if isinstance(value, str) and value == choice:
+            return choice
+    raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def antenna_rows(name: str, values: ArrayLike) -> NDArray[Any]:
+    """The samples as ``(antennas, samples)``, without a copy."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} must have the same number of samples in every row") from None
+    if array.dtype.kind not in "iufc":
+        raise ValueError(f"{name} must hold real or complex numbers, not {array.dtype}")
+    if array.ndim == 1:
+        return array[None]
+    if array.ndim != 2 or len(array) == 0:
+        raise ValueError(
+            f"{name} must have shape (samples,) or (antennas, samples), not {array.shape}"
+        )
+    if len(array) > min(array.shape[1], MOST_ANTENNAS) > 0:
+        raise ValueError(
+            f"{name} has shape {array.shape}, but time must be the last axis: transpose it"
+        )
+    return array
+
+
+def require_finite(name: str, rows: NDArray[Any], origin: int = 0) -> None:
+    """Refuse the earliest NaN or infinity. `origin` is the index of the first column."""
+    bad = ~np.isfinite(rows)
+    if bad.any():
+        index = int(bad.any(axis=0).argmax())
+        antenna = int(bad[:, index].argmax())
+        place = f"sample {origin + index}" + (f" of antenna {antenna}" if len(rows) > 1 else "")
+        raise ValueError(f"{name} has a non-finite value at {place}: {rows[antenna, index]}")

@@ -1,0 +1,65 @@
+"""Transmitters of block signals."""
+
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pysync._checks import one_of, whole_number
+from pysync._precoding import Precoder, precode
+from pysync._typing import Complexes, Guard, Seed
+
+
+def qpsk(shape: int | tuple[int, ...], rng: Seed = None) -> Complexes:
+    """Random QPSK symbols of unit power."""
+    points = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / np.sqrt(2)
+    return np.asarray(points[np.random.default_rng(rng).integers(4, size=shape)])
+
+
+def modulate(
+    symbols: ArrayLike,
+    guard_length: int | Sequence[int],
+    guard: Guard = "cp",
+    precoder: Precoder = "ofdm",
+) -> Complexes:
+    """Send each row of `symbols` as one block, with a prefix before it or zeros after it.
+
+    `guard_length` may be a repeating pattern. `precoder` is "ofdm" (the unitary inverse DFT),
+    "single-carrier" or an invertible matrix.
+
+    >>> modulate([[1, 2, 3], [4, 5, 6]], 1, precoder="single-carrier").real
+    array([3., 1., 2., 3., 6., 4., 5., 6.])
+    """
+    rows = np.asarray(symbols, complex)
+    if rows.ndim != 2 or rows.size == 0:
+        raise ValueError(f"symbols must have shape (blocks, fft_size), not {rows.shape}")
+    size, pieces = rows.shape[1], []
+    lengths = [whole_number("guard_length", n, 0, size) for n in np.ravel(guard_length).tolist()]
+    prefixed = one_of("guard", guard, ("cp", "zp")) == "cp"
+    for block, length in zip(precode(rows, precoder), cycle(lengths)):
+        pieces += [block[size - length :], block] if prefixed else [block, np.zeros(length)]
+    return np.concatenate(pieces)
+
+
+def random_blocks(
+    blocks: int,
+    fft_size: int,
+    guard_length: int | Sequence[int],
+    guard: Guard = "cp",
+    *,
+    subcarriers: int | None = None,
+    precoder: Precoder = "ofdm",
+    rng: Seed = None,
+) -> Complexes:
+    """Blocks of random QPSK whose data samples have unit mean power; the first starts at 0.
+
+    With `subcarriers` below `fft_size`, only that many are used, on both sides of an empty one
+    at 0 Hz.
+    """
+    size = whole_number("fft_size", fft_size, 1)
+    used = size if subcarriers is None else whole_number("subcarriers", subcarriers, 1, size)
+    symbols = qpsk((whole_number("blocks", blocks, 1), size), rng) * np.sqrt(size / used)
+    if used < size:
+        symbols[:, 0] = symbols[:, (used + 1) // 2 + 1 : size - used // 2] = 0
+    return modulate(symbols, guard_length, guard, precoder)
