@@ -1,0 +1,79 @@
+"""A file of samples that is read a slice at a time."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Loader = Callable[[int, int], NDArray[Any]]  # (start, stop) -> (antennas, stop - start)
+
+
+class RecordingError(ValueError):
+    """A file cannot be read as a recording. The message names the file and the cause."""
+
+
+class RecordingWarning(UserWarning):
+    """A file was read, but part of it was left out or looks wrong."""
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Samples that stay on disk until they are sliced. `read` makes one.
+
+    ``recording[a:b]`` is a new array with full scale 1, of shape ``(samples,)`` or, with several
+    antennas, ``(antennas, samples)``. It is real if the file is, and single precision unless the
+    file holds more. No file is held open, and threads may slice at the same time.
+
+    Attributes
+    ----------
+    path, format
+        The file, and how its samples are stored.
+    samples, antennas
+        Its size; ``len(recording)`` is `samples`.
+    sample_rate, center_frequency
+        In hertz, or None if neither the caller nor the file says.
+    """
+
+    path: Path
+    format: str
+    samples: int
+    antennas: int
+    _load: Loader = field(repr=False)
+    sample_rate: float | None = None
+    center_frequency: float | None = None
+
+    def __len__(self) -> int:
+        return self.samples
+
+    def __getitem__(self, index: slice | int) -> NDArray[Any]:
+        if isinstance(index, slice):
+            wanted = range(self.samples)[index]
+            start, last = sorted((wanted[0], wanted[-1])) if wanted else (0, -1)
+            rows = self._rows(start, last + 1)[:, :: wanted.step]
+        else:
+            if not -self.samples <= operator.index(index) < self.samples:
+                raise IndexError(f"sample {index} is outside a recording of {self.samples}")
+            start = index % self.samples
+            rows = self._rows(start, start + 1)[:, 0]
+        values: NDArray[Any] = rows[0] if self.antennas == 1 else rows
+        return values
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self[:], dtype)
+
+    def __repr__(self) -> str:
+        antennas = f", {self.antennas} antennas" * (self.antennas > 1)
+        rate = f", sample_rate={self.sample_rate:g}" if self.sample_rate else ""
+        return (
+            f"Recording({self.path.name!r}, {self.format}, {self.samples} samples{antennas}{rate})"
+        )
+
+    def _rows(self, start: int, stop: int) -> NDArray[Any]:
+        try:
+            return self._load(start, stop)
+        except OSError as error:
+            raise RecordingError(f"{self.path}: {error.strerror or error}") from error
