@@ -11,23 +11,24 @@ import cmath
 
 import numpy as np
 
-from pysync._typing import Integers, Reals, Samples
+from pysync._typing import Reals
+from pysync.block._search import Search
 
 _PROFILE_WEIGHT = 0.3  # the slope finds the right valley, and the profile its lowest point
 
 
-def balance_costs(
-    samples: Samples, cuts: Integers, count: int, fft_size: int, guard_length: int, phase: float
-) -> tuple[Reals, Reals]:
-    """Costs of moving the blocks' starts by 0 to ``count - 1``, and the slope at each.
+def balance_costs(search: Search) -> tuple[Reals, Reals]:
+    """The cost of each shift, and the slope there in units of its own noise.
 
-    The slope is in units of its own noise. Blocks that the samples do not cover are left out.
+    Blocks that the samples do not cover are left out.
     """
-    starts = cuts + guard_length - 1
-    starts = starts[(starts >= fft_size) & (starts < samples.shape[1] - count - 2 * fft_size)]
-    windows = starts[:, None] + np.arange(count + 1)
+    size, count, phase = search.fft_size, search.count, search.phase or 0.0
+    starts = search.cuts + search.guard_length - 1
+    starts = starts[(starts >= size) & (starts < search.samples.shape[1] - count - 2 * size)]
+    if not len(starts):
+        return np.zeros(count), np.zeros(count)
     last, prefix, data, following = (
-        samples[:, windows + k * fft_size] * np.complex128(cmath.exp(-1j * k * phase))
+        search.windows(starts + k * size, count + 1) * cmath.exp(-1j * k * phase)
         for k in (-1, 0, 1, 2)
     )
     residue, neighbours = prefix - data, last + following

@@ -10,7 +10,8 @@ from functools import lru_cache
 import numpy as np
 
 import csync
-from pysync._typing import Complexes, Integers, Reals, Samples
+from pysync._typing import Integers, Reals
+from pysync.block._search import Search
 from pysync.block._subspace import shifted_copies
 
 LEAST_BLOCKS = 3
@@ -37,31 +38,21 @@ def _head_and_tail(width: int, repetition: int) -> tuple[Integers, Integers]:
     return shifted_copies(head, repetition, width), shifted_copies(tail, repetition, width)
 
 
-def edge_costs(
-    samples: Samples,
-    cuts: Integers,
-    count: int,
-    fft_size: int,
-    guard_length: int,
-    phase: float | None,
-    repetition: int,
-) -> Reals:
-    """Costs of moving all the blocks' starts, `cuts`, by 0 to ``count - 1`` samples.
-
-    `phase` is that of the prefix's lag products, or None for a zero pad. Blocks that the samples
-    do not cover are left out.
-    """
-    width = edge_width(fft_size, guard_length)
-    span, lag = 2 * width + count - 1, 0 if phase is None else fft_size
-    starts = cuts - width + (0 if phase is None else guard_length)
-    starts = starts[(starts >= 0) & (starts <= samples.shape[1] - span - lag)]
-    cost, windows = np.zeros(count), (starts[:, None] + np.arange(span)).ravel()
-    for antenna in samples if len(starts) else ():
-        edges: Complexes = np.asarray(antenna[windows], complex)
-        floor = 1e-12 * float(np.vdot(edges, edges).real) / span + 1e-300
-        if phase is not None:
-            edges -= cmath.exp(-1j * phase) * antenna[lag:][windows]
-        table = csync.lag_table(edges, len(starts), span, span, width)
+def edge_costs(search: Search, repetition: int) -> Reals:
+    """The cost of each shift. Blocks that the samples do not cover are left out."""
+    width, count = edge_width(search.fft_size, search.guard_length), search.count
+    span, lag = 2 * width + count - 1, 0 if search.phase is None else search.fft_size
+    starts = search.cuts - width + (0 if search.phase is None else search.guard_length)
+    starts = starts[(starts >= 0) & (starts <= search.samples.shape[1] - span - lag)]
+    cost = np.zeros(count)
+    if not len(starts):
+        return cost
+    edges = search.windows(starts, span)
+    floor = 1e-12 * float(np.vdot(edges, edges).real) / span + 1e-300
+    if search.phase is not None:
+        edges -= cmath.exp(-1j * search.phase) * search.windows(starts + lag, span)
+    for antenna in edges:
+        table = csync.lag_table(antenna.ravel(), len(starts), span, span, width)
         for rows in _head_and_tail(width, repetition):
             cost += csync.log_determinants(table, rows, 0, count, _RIDGE, floor)
     return cost

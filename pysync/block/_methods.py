@@ -5,7 +5,9 @@ import numpy as np
 from pysync._checks import whole_number
 from pysync._typing import Reals
 from pysync.block import _edge
-from pysync.block._placement import Search, sharper_costs
+from pysync.block._balance import balance_costs
+from pysync.block._placement import sharper_costs
+from pysync.block._search import Search
 from pysync.block._profile import find_floor, profile_of
 from pysync.block._results import Synchronization
 from pysync.block._rough import Options, RoughTiming
@@ -58,7 +60,7 @@ def profile(stream: Stream, options: Options) -> Synchronization:
 def edge(stream: Stream, options: Options) -> Synchronization:
     require_blocks(stream, _edge.LEAST_BLOCKS, 'method="edge"')
     near = _Neighbourhood(stream, options)
-    return near.result("edge", near.search.edge_costs(near.repetition))
+    return near.result("edge", _edge.edge_costs(near.search, near.repetition))
 
 
 def balance(stream: Stream, options: Options) -> Synchronization:
@@ -66,7 +68,7 @@ def balance(stream: Stream, options: Options) -> Synchronization:
         raise ValueError('method="balance" needs guard="cp"; for a zero pad use "edge"')
     require_blocks(stream, 4, 'method="balance"')
     near = _Neighbourhood(stream, options)
-    return near.result("balance", near.search.balance_costs()[0])
+    return near.result("balance", balance_costs(near.search)[0])
 
 
 def auto(stream: Stream, options: Options) -> Synchronization:

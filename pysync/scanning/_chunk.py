@@ -1,0 +1,103 @@
+"""A stretch of the recording, in the form that the kernels take."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+import csync
+from pysync._checks import require_finite
+from pysync._dsp import windowed_sinc
+from pysync._typing import Complexes, Integers, Reals
+from pysync.block._profile import UNIT_TAP
+
+_SAMPLED_BLOCKS, _BLOCK = 64, 128
+_TAP_REACH = 6
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """`samples` is complex64, ``(antennas, length)``. The kernels subtract `dc` as they read."""
+
+    samples: NDArray[np.complex64]
+    dc: Complexes
+
+    @property
+    def length(self) -> int:
+        return int(self.samples.shape[1])
+
+    def fold(self, starts: Integers, weights: Reals, width: int, group: int, lag: float) -> Reals:
+        """`csync.fold` at any lag, whole or not."""
+        whole, taps = round(lag), UNIT_TAP
+        if abs(lag - whole) > 1e-3:
+            reach = np.arange(-_TAP_REACH, _TAP_REACH + 1)
+            taps = windowed_sinc(reach + whole - lag, _TAP_REACH + 1, beta=3.0)
+            whole -= _TAP_REACH
+        return csync.fold(self.samples, self.dc, starts, weights, width, group, whole, taps)
+
+
+def _analytic(rows: NDArray[Any]) -> NDArray[np.complex64]:
+    from scipy import fft
+
+    length = rows.shape[1]
+    size = fft.next_fast_len(length + 256, real=True)  # so that the ends do not wrap round
+    centred = np.asarray(rows - rows.mean(axis=1, keepdims=True), np.float32)
+    spectrum = fft.rfft(centred, size)
+    spectrum[:, 0] /= 2
+    return np.asarray(fft.ifft(spectrum, size)[:, :length], np.complex64)
+
+
+def _dc_and_power(samples: NDArray[np.complex64]) -> tuple[Complexes, Reals]:
+    """From a sample of blocks. Quiet blocks show the DC best; one within chance is left in."""
+    length = samples.shape[1]
+    size = min(_BLOCK, length)
+    step = max((length - size) // _SAMPLED_BLOCKS, size)
+    blocks = sliding_window_view(samples, size, axis=1)[:, ::step].astype(complex)
+    means = blocks.mean(axis=2)
+    parts = (blocks - means[..., None]).view(float)
+    variances = np.einsum("abn,abn->ab", parts, parts) / size
+    power = variances.mean(axis=1)
+    recorded = (variances > 0) | (means != 0)  # exact zeros are padding, and have no DC
+    weights = recorded / (variances + 1e-9 * power[:, None] + 1e-100)
+    total = weights.sum(axis=1) + 1e-100
+    dc = (weights * means).sum(axis=1) / total
+    scatter = (weights * abs(means - dc[:, None]) ** 2).mean(axis=1)
+    return dc * (abs(dc) ** 2 * total > 9 * np.maximum(scatter, 1 / size)), power
+
+
+def _converted(rows: NDArray[Any]) -> Chunk:
+    if rows.dtype.kind != "c" or not (
+        rows[:, :: 1 + rows.shape[1] // 64].imag.any() or rows.imag.any()
+    ):
+        rows = _analytic(rows.real)
+    usable = rows.dtype == np.complex64 and rows.flags.aligned and rows.strides[1] == 8
+    samples = (
+        rows if usable and rows.strides[0] % 8 == 0 else np.array(rows, np.complex64, order="C")
+    )
+    dc, power = _dc_and_power(samples)
+    ceiling = 4 * float(np.median(power)) if len(power) > 2 else 4 * float(power.min())
+    if 0 < ceiling < power.max():  # one antenna's gain or fault must not outvote the others
+        gains = np.sqrt(ceiling / np.maximum(power, ceiling))
+        samples, dc = samples * gains[:, None].astype(np.float32), dc * gains
+    return Chunk(samples, dc)
+
+
+def open_chunk(
+    rows: NDArray[Any], name: str, origin: int, lag: int, cell: int
+) -> tuple[Chunk, Reals]:
+    """The chunk and its running sums, whose total also shows whether the samples are in range."""
+    with np.errstate(all="ignore"):
+        chunk = _converted(rows)
+        running = csync.running_sums(chunk.samples, chunk.dc, lag, cell)
+    if not 1e-16 < running[-1, 2] / chunk.length < 1e16:
+        require_finite(name, rows, origin)
+        peak = max(abs(part.astype(float)).max() for part in (rows.real, rows.imag))
+        if peak:
+            exponent = -math.frexp(peak)[1]
+            wide = rows.astype(np.result_type(rows.dtype, float))
+            chunk = _converted(wide * 2.0 ** (exponent // 2) * 2.0 ** (exponent - exponent // 2))
+            running = csync.running_sums(chunk.samples, chunk.dc, lag, cell)
+    return chunk, running

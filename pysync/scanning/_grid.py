@@ -1,0 +1,76 @@
+"""Where guards lie: the sizes of the symbols, and a line through their starts."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pysync._typing import Guard, Integers, Reals
+
+MOST_DRIFT = 1.1e-3  # 1000 ppm, and a margin
+
+
+@dataclass(frozen=True)
+class Numerology:
+    """The sizes of the symbols, in the transmitter's samples."""
+
+    fft_size: int
+    guards: tuple[int, ...]
+    guard: Guard
+
+    @property
+    def prefixed(self) -> bool:
+        return self.guard == "cp"
+
+    @cached_property
+    def shortest(self) -> int:
+        return min(self.guards)
+
+    @cached_property
+    def period(self) -> float:
+        """The mean over the pattern."""
+        return self.fft_size + sum(self.guards) / len(self.guards)
+
+    @cached_property
+    def wobble(self) -> Reals:
+        """How far each guard of the pattern starts from an even grid."""
+        ahead = np.cumsum([0, *self.guards[:-1]]) - np.arange(len(self.guards)) * np.mean(
+            self.guards
+        )
+        return np.asarray(ahead - ahead.mean(), float)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Symbol k has the pattern's guard ``k + rotation``, and `stretch` times its nominal length."""
+
+    numerology: Numerology
+    origin: float
+    stretch: float = 1.0
+    rotation: int = 0
+
+    @property
+    def period(self) -> float:
+        return self.stretch * self.numerology.period
+
+    def _places(self, symbols: Integers) -> Integers:
+        return (symbols + self.rotation) % len(self.numerology.guards)
+
+    def guard_lengths(self, symbols: Integers) -> Integers:
+        return np.array(self.numerology.guards)[self._places(symbols)]
+
+    def guard_starts(self, symbols: Integers) -> Reals:
+        return self.origin + self.period * symbols + self.numerology.wobble[self._places(symbols)]
+
+    def window_starts(self, symbols: Integers) -> Reals:
+        """Where a window as long as the shortest guard lies in the middle of each guard."""
+        spare = self.guard_lengths(symbols) - self.numerology.shortest
+        return self.guard_starts(symbols) + spare / 2
+
+    def symbol_starts(self, symbols: Integers) -> Reals:
+        data_first = 0 if self.numerology.prefixed else self.numerology.fft_size * self.stretch
+        return self.guard_starts(symbols) - data_first
+
+    def moved(self, shift: float, per_symbol: float = 0.0) -> "Grid":
+        stretch = self.stretch + per_symbol / self.numerology.period
+        return replace(self, origin=self.origin + shift, stretch=stretch)

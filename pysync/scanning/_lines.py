@@ -1,0 +1,88 @@
+"""Straight lines and steps through noisy measurements with outliers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pysync._typing import Reals
+
+
+@dataclass(frozen=True)
+class Line:
+    """Passes through (`x`, `y`). The errors are standard errors; `scatter` is one point's."""
+
+    x: float
+    y: float
+    slope: float
+    slope_error: float
+    scatter: float
+
+    def at(self, x: Reals) -> Reals:
+        return self.y + self.slope * (x - self.x)
+
+
+def median(values: Reals) -> float:
+    """Several times quicker than NumPy's on a few values."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
+def least_squares(x: Reals, y: Reals, weights: Reals, least_scatter: float) -> Line:
+    total = float(weights.sum())
+    mean_x, mean_y = float(weights @ x) / total, float(weights @ y) / total
+    across = x - mean_x
+    lever = float(weights @ across**2)
+    if lever < 1e-9:
+        return Line(mean_x, mean_y, 0.0, math.inf, least_scatter)
+    slope = float((weights * across) @ y) / lever
+    misses = np.sqrt(weights) * (y - mean_y - slope * across)
+    squares, freedom = float(misses @ misses), total**2 / float(weights @ weights) - 2
+    # One point of prior belief keeps a line through two or three points from looking certain.
+    scatter = math.sqrt((squares + (3 * least_scatter) ** 2) / (max(freedom, 0) + 1))
+    scatter = max(scatter, least_scatter)
+    # Fading makes neighbours err together, and so they count as fewer.
+    alike = min(max(float(misses[1:] @ misses[:-1]) / (squares + 1e-300), 0), 0.8)
+    error = scatter * math.sqrt((1 + alike) / (1 - alike) / lever)
+    return Line(mean_x, mean_y, slope, error, scatter)
+
+
+def robust_line(x: Reals, y: Reals, weights: Reals, least_scatter: float) -> Line:
+    line = least_squares(x, y, weights, least_scatter)
+    for _ in range(3 if len(x) > 4 else 0):
+        misses = abs(y - line.at(x)) * np.sqrt(weights)
+        limit = 4 * max(median(misses[weights > 0.2]), least_scatter)
+        if misses.max() <= limit:
+            break
+        kept = weights * (limit / np.maximum(misses, limit)) ** 3
+        line = least_squares(x, y, kept, least_scatter)
+    return line
+
+
+def find_step(y: Reals, weights: Reals, least: float, x: Reals | None = None) -> tuple[int, float]:
+    """The index after a clear step of at least `least`, and its size; (0, 0) if there is none.
+
+    With `x` the two sides may share a slope. A step must stand out from the changes between
+    neighbours, which slow wandering does not.
+    """
+    solid = weights > 0.2
+    if solid.sum() < 4:
+        return 0, 0.0
+    total = weights.sum()
+    before = weights.cumsum()[:-1]
+    misses, lever = y - weights @ y / total, before * (1 - before / total)
+    if x is not None:
+        across = x - weights @ x / total
+        spread = weights @ across**2
+        misses = misses - across * (weights @ (across * y)) / spread
+        lever = lever - (weights * across).cumsum()[:-1] ** 2 / spread
+    lever = np.maximum(lever, 1e-9)
+    sizes = -(weights * misses).cumsum()[:-1] / lever
+    strength = abs(sizes) * np.sqrt(lever) * (np.minimum(before, total - before) > 1.2)
+    index = int(strength.argmax())
+    changes = np.diff(y[solid])
+    noise = 1.05 * median(abs(changes - median(changes))) * (1 + 3 / len(changes))
+    noise = max(noise, least / 5)
+    size = float(sizes[index])
+    is_clear = abs(size) > max(least, 3 * noise) and strength[index] > 5 * noise
+    return (index + 1, size) if is_clear else (0, 0.0)

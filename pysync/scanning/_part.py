@@ -1,0 +1,85 @@
+"""The scan of one chunk: the plain way first, and costlier ways only if that leaves doubt."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pysync._typing import Guard
+from pysync.scanning._chunk import open_chunk
+from pysync.scanning._cleaning import cleaned
+from pysync.scanning._grid import Numerology
+from pysync.scanning._guards import discover_pieces, finest_cell
+from pysync.scanning._lag import likely_lag
+from pysync.scanning._meter import Meter, cell_for
+from pysync.scanning._pieces import Piece, find_pieces, without_overlaps
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to look for. With `open_ended`, guard lengths beyond the `known` ones are sought too."""
+
+    fft_size: int
+    guard: Guard
+    known: tuple[Numerology, ...]
+    open_ended: bool
+    needed_evidence: float
+
+    @property
+    def cell(self) -> int:
+        if self.open_ended:
+            return finest_cell(self.fft_size)
+        return cell_for(self.known[0].shortest)
+
+
+def _covered_share(meter: Meter, pieces: list[Piece]) -> float:
+    """Of the chunk's energy."""
+    if not pieces:
+        return 0.0
+    starts, stops = np.array([piece.span() for piece in pieces]).T
+    return float(meter.energy_between(starts, stops).sum() / meter.running[-1, 2])
+
+
+def _is_convincing(meter: Meter, pieces: list[Piece]) -> bool:
+    clean = [piece for piece in pieces if piece.paths.noise < 0.15 and piece.background < 0.05]
+    return _covered_share(meter, clean) > 0.7
+
+
+def _search(meter: Meter, job: Job) -> list[Piece]:
+    needed = job.needed_evidence
+    pieces = [piece for known in job.known for piece in find_pieces(meter, known, needed)]
+    if len(job.known) > 1:
+        pieces = without_overlaps(pieces, needed)
+    if job.open_ended and _covered_share(meter, pieces) < 0.995:
+        pieces = discover_pieces(meter, job.fft_size, job.guard, pieces, needed)
+    return pieces
+
+
+def _evidence(pieces: list[Piece]) -> float:
+    return sum(piece.evidence for piece in pieces)
+
+
+def _search_likely_lags(meter: Meter, job: Job) -> tuple[Meter, list[Piece]]:
+    pieces = _search(meter, job)
+    if meter.lag and not _is_convincing(meter, pieces):
+        lag = likely_lag(meter, job.fft_size)
+        if lag != meter.lag:
+            other = Meter.of(meter.chunk, lag, meter.cell)
+            found = _search(other, job)
+            return other, without_overlaps(pieces + found, job.needed_evidence)
+    return meter, pieces
+
+
+def scan_part(rows: NDArray[Any], name: str, origin: int, job: Job) -> list[Piece]:
+    """The pieces in `rows`, which begin at sample `origin` of the input called `name`."""
+    lag = job.fft_size if job.guard == "cp" else 0
+    chunk, running = open_chunk(rows, name, origin, lag, job.cell)
+    if not running[-1, 2] > 0:
+        return []
+    meter, pieces = _search_likely_lags(Meter(chunk, lag, job.cell, running), job)
+    if not _is_convincing(meter, pieces) and (filtered := cleaned(chunk, job.fft_size)):
+        found = _search_likely_lags(Meter.of(filtered, lag, job.cell), job)[1]
+        if _evidence(found) > 1.05 * _evidence(pieces):
+            pieces = found
+    return [piece.moved(origin) for piece in pieces]

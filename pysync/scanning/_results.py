@@ -1,0 +1,114 @@
+"""What a scan returns, and its JSON form."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from pysync._typing import Guard, Integers
+
+SCHEMA = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """A run of symbols on one grid, from one transmitter. Indices are samples of the input.
+
+    Attributes
+    ----------
+    start, stop
+        The first symbol's first sample, and one past the last symbol's last.
+    guard, fft_size
+        "cp" or "zp", and the data samples in a symbol.
+    guard_lengths
+        The repeating pattern of guard lengths, beginning with the first symbol's.
+    cfo, cfo_hz
+        Carrier offset in cycles per sample and in hertz, within half a subcarrier spacing of
+        zero. None for a zero pad; `cfo_hz` is also None without a sample rate.
+    snr_db
+        Signal over everything else that remains in the cleanest part of the guard.
+    clock_ppm
+        How much longer the symbols are than the sizes say. None if too few symbols tell.
+    delay_spread
+        Samples from the first path to the last strong one.
+    confidence
+        From 0.5 to 1: whether these are such symbols at all. Less sure runs are not reported.
+    symbol_starts
+        Each symbol's first sample, by the first path. Empty symbols inside the run are listed.
+    fft_starts
+        Where to start each FFT, or with a zero pad each overlap-add, for the least interference.
+    """
+
+    start: int
+    stop: int
+    guard: Guard
+    fft_size: int
+    guard_lengths: tuple[int, ...]
+    cfo: float | None
+    cfo_hz: float | None
+    snr_db: float
+    clock_ppm: float | None
+    delay_spread: float
+    confidence: float
+    symbol_starts: Integers
+    fft_starts: Integers
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "guard_lengths", tuple(self.guard_lengths))
+        for name in ("symbol_starts", "fft_starts"):
+            indices = np.array(getattr(self, name), np.int64)
+            indices.flags.writeable = False
+            object.__setattr__(self, name, indices)
+
+    def __repr__(self) -> str:
+        return (
+            f"Segment({len(self.symbol_starts)} symbols in {self.start}:{self.stop}, "
+            f"{self.fft_size}/{np.mean(self.guard_lengths):.4g} {self.guard}, "
+            f"snr_db={self.snr_db:.1f})"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain Python values, ready for `json.dumps`."""
+        return {each.name: np.asarray(getattr(self, each.name)).tolist() for each in fields(self)}
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """The segments of a recording, in order of time. There are none if nothing was found."""
+
+    file: str | None
+    samples: int
+    sample_rate: float | None
+    segments: list[Segment]
+
+    def __repr__(self) -> str:
+        count, symbols = len(self.segments), sum(len(s.symbol_starts) for s in self.segments)
+        return (
+            f"Scan({count} segment{'s' * (count != 1)}, {symbols} symbols, {self.samples} samples)"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``pysync scan --json`` prints."""
+        return {
+            "schema": SCHEMA,
+            "file": self.file,
+            "samples": self.samples,
+            "sample_rate": self.sample_rate,
+            "segments": [segment.to_dict() for segment in self.segments],
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Scan":
+        """A scan again, from `to_dict` or from a parsed line of ``pysync scan --json``."""
+        schema = stored.get("schema") if isinstance(stored, Mapping) else None
+        if schema != SCHEMA:
+            raise ValueError(f"stored must be a scan of schema {SCHEMA}; its schema is {schema!r}")
+        try:
+            segments = [
+                Segment(**{each.name: values[each.name] for each in fields(Segment)})
+                for values in stored["segments"]
+            ]
+            return cls(stored["file"], stored["samples"], stored["sample_rate"], segments)
+        except (KeyError, TypeError) as error:
+            raise ValueError(f"stored has a missing or malformed field: {error}") from None

@@ -1,0 +1,135 @@
+"""Timing to a fraction of a sample, from groups of symbols folded at full resolution."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pysync._dsp import moving_sums
+from pysync._typing import Integers, Reals
+from pysync.scanning._detect import search_step
+from pysync.scanning._grid import Grid
+from pysync.scanning._readings import Readings, evidence_of
+
+_MOST_GROUPS = 48
+_GROUP_EVIDENCE = 16.0  # enough that a group's peak is seldom noise
+_CHEAP_SAMPLES = 2**13  # of guard; so many are folded even if fewer would do
+
+
+@dataclass(frozen=True)
+class Marks:
+    """For each group of symbols: its mean symbol number, how late it lies, and its phase.
+
+    `first` and `last` are each group's outer symbols, and `weight` is 1 for a typical group.
+    """
+
+    symbol: Reals
+    late: Reals
+    phase: Reals
+    weight: Reals
+    first: Integers
+    last: Integers
+
+
+def sample_of(readings: Readings, among: Integers | None = None) -> Integers:
+    """Indices of enough useful symbols, spread over the run. A strong long run needs few."""
+    useful = np.flatnonzero(readings.useful) if among is None else among
+    needed = _MOST_GROUPS * _group_size(readings)
+    count = max(needed, _CHEAP_SAMPLES // readings.numerology.shortest)
+    if len(useful) <= count:
+        return useful
+    # An irrational share of each stride, so that the choice cannot follow a pattern or a frame.
+    places = np.arange(count)
+    return useful[((places + places * 0.618034 % 1) * (len(useful) / count)).astype(np.int64)]
+
+
+def _group_size(readings: Readings) -> int:
+    return math.ceil(_GROUP_EVIDENCE / max(readings.symbol_evidence, 0.02))
+
+
+def fold_groups(readings: Readings, starts: Reals, weights: Reals, group: int, reach: int) -> Reals:
+    """Folded windows that begin `reach` before the rounded `starts`, and end as far after."""
+    meter, width = readings.meter, max(readings.numerology.guards) + 2 * reach
+    sums = meter.chunk.fold(
+        np.rint(starts).astype(np.int64) - reach, weights, width, group, meter.lag
+    )
+    if meter.lag:
+        sums[0] -= readings.chance.background.real * sums[2]
+        sums[1] -= readings.chance.background.imag * sums[2]
+    return sums
+
+
+def sample_gains(readings: Readings, sums: Reals, phase: Reals | float) -> Reals:
+    """What each folded sample adds to the likelihood that it lies in a guard."""
+    if not readings.numerology.prefixed:
+        return np.asarray(-sums[2])
+    aligned = np.cos(phase) * sums[0] + np.sin(phase) * sums[1]
+    return np.asarray(aligned - readings.correlation * sums[2])
+
+
+def peak_centres(metric: Reals, drop: Reals) -> Reals:
+    """The middle of each row's top, which is steadier than its highest point when it is flat."""
+    top = np.maximum(metric - (metric.max(axis=-1) - drop)[..., None], 0) + 1e-300
+    return np.asarray(top @ np.arange(metric.shape[-1]) / top.sum(axis=-1))
+
+
+def measure(readings: Readings, grid: Grid, symbols: Integers) -> Marks:
+    """`readings` are of `symbols`, which lie near `grid`."""
+    chosen, length = sample_of(readings), grid.numerology.shortest
+    group = max(min(_group_size(readings), len(chosen) // 2), math.ceil(len(chosen) / _MOST_GROUPS))
+    edges = np.arange(0, len(chosen), group)
+    starts, weights = grid.window_starts(symbols[chosen]), readings.weights[chosen]
+    shares = weights * readings.energy[chosen]
+    totals = np.add.reduceat(shares, edges)
+
+    def means(values: Reals | Integers) -> Reals:
+        return np.asarray(np.add.reduceat(shares * values, edges) / totals)
+
+    reach = math.ceil(length / 2 + search_step(grid.numerology) / 2) + 1
+    sums = fold_groups(readings, starts, weights, group, reach)[..., : length + 2 * reach]
+    boxes = moving_sums(sums, length)
+    rows = np.arange(len(edges))
+    if grid.numerology.prefixed:
+        size = np.hypot(boxes[0], boxes[1])
+        metric = size - readings.correlation * boxes[2]
+        best = metric.argmax(axis=1)
+        phase = np.arctan2(boxes[1, rows, best], boxes[0, rows, best])
+        found = size[rows, best] / (boxes[2, rows, best] + 1e-300)
+    else:
+        metric, phase = -boxes[2], np.zeros(len(edges))
+        found = 1 + 2 * metric.max(axis=1) / totals
+    drop = max(1.5, length / 32) * readings.correlation * totals / length
+    late = peak_centres(metric, drop) - reach + means(np.rint(starts) - starts)
+
+    evidence = totals * evidence_of(np.minimum(found, 0.9), readings.chance.independent)
+    weight = np.maximum(evidence - 3, 0.05 * evidence) + 1e-9
+    weight = np.minimum(weight * weight.sum() / (weight @ weight), 1)
+    first, last = symbols[chosen[edges]], symbols[chosen[np.append(edges[1:], len(chosen)) - 1]]
+    return Marks(means(symbols[chosen]), late, phase, weight, first, last)
+
+
+def best_rotation(readings: Readings, grid: Grid, symbols: Integers) -> Grid:
+    """The grid with the pattern turned to fit the guards' two edges."""
+    numerology = grid.numerology
+    count, guards = len(numerology.guards), np.array(numerology.guards)
+    chosen = sample_of(readings)
+    even = grid.origin + grid.period * symbols[chosen]
+    leeway = math.ceil(np.ptp(numerology.wobble) + np.ptp(guards) + numerology.shortest / 4) + 1
+    reach, step = 2 * leeway, max(leeway // 32, 0.25)
+    shifts = np.arange(-leeway, leeway + step, step)
+    fits = np.zeros((count, len(shifts)))
+    phase = float(np.angle(readings.direction))
+    for place in range(count):
+        members = symbols[chosen] % count == place
+        if members.any():
+            starts, weights = even[members], readings.weights[chosen[members]]
+            sums = fold_groups(readings, starts, weights, len(starts), reach)[:, 0]
+            totals = np.append(0, sample_gains(readings, sums, phase).cumsum())
+            turned = (place + np.arange(count)) % count
+            edge = (
+                reach + np.mean(starts - np.rint(starts)) + numerology.wobble[turned, None] + shifts
+            )
+            fits += np.interp(edge + guards[turned, None], np.arange(len(totals)), totals)
+            fits -= np.interp(edge, np.arange(len(totals)), totals)
+    rotation, shift = np.unravel_index(fits.argmax(), fits.shape)
+    return replace(grid, rotation=int(rotation)).moved(float(shifts[shift]))
