@@ -1,4 +1,4 @@
-"""The best cut near a rough one. `synchronize` and `scan` share this choice."""
+"""The choice between the floor of the guard profile and a sharper method."""
 
 import math
 
@@ -9,7 +9,7 @@ from pysync.block import _edge
 from pysync.block._balance import balance_costs
 from pysync.block._search import Search
 
-_LONGEST_PREFIX_FOR_EDGE = 64  # beyond it the balance method is as good, and far cheaper
+LONGEST_PREFIX_FOR_EDGE = 64  # beyond it the balance method is as good, and far cheaper
 _LEAST_FLOOR = 4
 
 
@@ -23,7 +23,7 @@ def sharper_costs(
     """
     first, last = max(first, 0), min(last, search.count - 1)
     is_wide = last - first >= _LEAST_FLOOR
-    if search.phase is not None and search.guard_length > _LONGEST_PREFIX_FOR_EDGE:
+    if search.phase is not None and search.guard_length > LONGEST_PREFIX_FOR_EDGE:
         method, (cost, slope) = "balance", balance_costs(search)
         is_flat = is_wide and abs(slope[first:last].sum()) < 2.5 * math.sqrt(last - first)
     elif search.guard_length <= _edge.LONGEST_GUARD:

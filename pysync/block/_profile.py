@@ -72,8 +72,13 @@ def profile_of(sums: Reals, phase: float | None) -> Reals:
     return np.asarray(np.maximum(1 - aligned / (energy + 1e-300), 0))
 
 
-def find_floor(profile: Reals, blocks: float, guard_length: int, prefixed: bool) -> Floor:
-    """The stretch that cannot be told from the profile's lowest level, given `blocks` blocks."""
+def find_floor(
+    profile: Reals, blocks: float, guard_length: int, prefixed: bool, resolution: float = 1.0
+) -> Floor:
+    """The stretch that cannot be told from the profile's lowest level, given `blocks` blocks.
+
+    In a narrow band, `resolution` neighbouring samples share their noise.
+    """
     bounded = np.maximum(profile, LEAST_PROFILE)
     # On these scales the noise is the same at every level.
     if prefixed:
@@ -83,7 +88,8 @@ def find_floor(profile: Reals, blocks: float, guard_length: int, prefixed: bool)
     totals = np.concatenate([[0.0], depth.cumsum()])
     widths = [1 << k for k in range(min(guard_length, len(depth)).bit_length())]
     surely_reached = max(
-        (totals[width:] - totals[:-width]).max() / width - 2.5 * noise / math.sqrt(width)
+        (totals[width:] - totals[:-width]).max() / width
+        - 2.5 * noise / math.sqrt(max(width / resolution, 1))
         for width in widths
     )
     start, stop = best_stretch(depth - surely_reached + min(0.15, 0.2 * abs(surely_reached)))

@@ -1,4 +1,6 @@
-"""A filter for weak signals: it notches tones and keeps only the occupied band."""
+"""Filters for weak signals: notch the tones, keep only the occupied band, or level a hump."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -22,46 +24,55 @@ def _spectrum(chunk: Chunk, size: int) -> tuple[Reals, int]:
     return (spectra.real**2 + spectra.imag**2).mean(axis=(0, 1), dtype=float), frames.shape[1]
 
 
-def _gains(power: Reals, frames: int, per_subcarrier: float) -> Reals | None:
-    """The filter's response, or None if it would remove too little to matter."""
+def _responses(power: Reals, frames: int, per_subcarrier: float) -> list[Reals]:
+    """Filters worth trying. A bulge in the spectrum may be the signal, or the thing in its way."""
     from scipy import ndimage
 
     span = min(int(max(5 * per_subcarrier, 31)) | 1, len(power) // 2 - 1)
     smooth = ndimage.median_filter(power, span, mode="wrap") + 1e-12 * power.max()
     lines = power > smooth * (2 + 8 / np.sqrt(frames))
-    gains = np.where(lines, smooth / np.maximum(power, smooth), 1.0)
-    gains = ndimage.minimum_filter1d(gains, 3, mode="wrap")
+    notches = np.where(lines, smooth / np.maximum(power, smooth), 1.0)
+    notches = ndimage.minimum_filter1d(notches, 3, mode="wrap")
+    responses = [notches] if notches**2 @ power < 0.97 * power.sum() else []
 
-    noise = np.median(smooth)
+    typical = np.median(smooth)
     broad = ndimage.uniform_filter1d(smooth, span, mode="wrap")
-    chance = 8 * noise / np.sqrt(frames * span)
-    occupied = broad - noise > max(0.05 * (broad.max() - noise), chance)
-    if (
-        0 < occupied.mean() < 0.4
-        and (broad - noise)[occupied].sum() > 4 * np.maximum(noise - broad, 0).sum()
-    ):
+    chance = 8 * typical / np.sqrt(frames * span)
+    bulge = broad - typical > max(0.05 * (broad.max() - typical), chance)
+    if 0 < bulge.mean() < 0.4:
         # Soft skirts keep the filter short, so that it does not smear the guard.
-        skirt = int(max(occupied.sum() // 2, span)) | 1
-        widened = ndimage.maximum_filter1d(occupied.astype(float), skirt, mode="wrap")
-        gains *= ndimage.uniform_filter1d(widened, skirt, mode="wrap").clip(0)
-    return np.asarray(gains) if (gains**2) @ power < 0.97 * power.sum() else None
+        skirt = int(max(bulge.sum() // 2, span)) | 1
+        widened = ndimage.maximum_filter1d(bulge.astype(float), skirt, mode="wrap")
+        band = ndimage.uniform_filter1d(widened, skirt, mode="wrap").clip(0)
+        if band**2 @ smooth < 0.95 * smooth.sum():
+            responses.append(notches * band)
+    levelled = np.minimum(smooth, 2 * typical)
+    if _unevenness(smooth) > 1.5 * _unevenness(levelled):
+        responses.append(notches * np.sqrt(levelled / smooth))
+    return responses
 
 
-def cleaned(chunk: Chunk, fft_size: int) -> Chunk | None:
-    """The chunk through that filter, which delays nothing; None if there is nothing to remove."""
+def _unevenness(power: Reals) -> float:
+    """The factor by which this spectrum raises the variance of a correlation."""
+    return float(np.mean((power / power.mean()) ** 2))
+
+
+def filtered_forms(chunk: Chunk, fft_size: int) -> Iterator[Chunk]:
+    """The chunk through each filter worth trying. None of them delays it."""
     from scipy import fft
 
     wanted = max(_BINS_PER_SUBCARRIER * fft_size, 1024)
-    size = 1 << (min(2 * wanted - 1, chunk.length // 4).bit_length() - 1)
+    size = 1 << (max(min(2 * wanted - 1, chunk.length // 4), 1).bit_length() - 1)
     if size < 128:
-        return None
+        return
     power, frames = _spectrum(chunk, size)
-    gains = _gains(power, frames, size / fft_size) if power.any() else None
-    if gains is None:
-        return None
+    responses = _responses(power, frames, size / fft_size) if power.any() else []
+    if not responses:
+        return
     padded = fft.next_fast_len(chunk.length + size)
     spectrum = fft.fft(chunk.samples - chunk.dc[:, None].astype(np.complex64), padded)
     bins = np.arange(padded) * (size / padded)
-    spectrum *= np.interp(bins, np.arange(size + 1), np.append(gains, gains[0])).astype(np.float32)
-    samples = fft.ifft(spectrum, overwrite_x=True)[:, : chunk.length]
-    return Chunk(np.asarray(samples, np.complex64), np.zeros_like(chunk.dc))
+    for response in responses:
+        gains = np.interp(bins, np.arange(size + 1), np.append(response, response[0]))
+        samples = fft.ifft(spectrum * gains.astype(np.float32), overwrite_x=True)
+        yield Chunk(np.asarray(samples[:, : chunk.length], np.complex64), np.zeros_like(chunk.dc))

@@ -1,7 +1,7 @@
 """From a rough run to straight grids: fit a line, and cut the run where it steps or bends."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,22 +35,46 @@ def least_timing_step(numerology: Numerology) -> float:
 def _rough_grid(meter: Meter, numerology: Numerology, starts: Reals, weights: Reals) -> Grid:
     """The line through the search's windows, which slip a step at a time."""
     symbols = np.arange(len(starts))
-    level = Grid(numerology, 0.0, meter.lag / numerology.fft_size or 1.0)
+    level = Grid(numerology, 0.0, meter.stretch)
     late = starts - level.period * symbols
     line = least_squares(symbols.astype(float), late, weights, 0.1)
-    moves = abs(line.slope) * len(starts) > search_step(numerology) / 2 and len(starts) > 12
-    slope = line.slope if moves else 0.0
+    slips = abs(line.slope) * len(starts) / search_step(numerology)
+    slope = line.slope if slips > (0.5 if len(starts) > 100 else 1.8) and len(starts) > 12 else 0.0
     spare = (numerology.period - numerology.fft_size - numerology.shortest) / 2
     return level.moved(line.y - slope * line.x - spare, slope)
 
 
-def _fit(grid: Grid, marks: Marks) -> tuple[Grid, Line]:
-    """The grid through the marks, and their line against the nominal period."""
-    drift = grid.period - grid.numerology.period
+def _fit(grid: Grid, marks: Marks, usual: float, limit: float) -> tuple[Grid, Line]:
+    """The grid through the marks, and their line against the nominal period.
+
+    The stretch stays `usual` unless they clearly say otherwise, and by no more than `limit`.
+    """
+    nominal = grid.numerology.period
     least_scatter = 0.1 + grid.numerology.shortest / 500
-    line = robust_line(marks.symbol, marks.late + drift * marks.symbol, marks.weight, least_scatter)
-    slope = line.slope * (abs(line.slope) > 2.5 * line.slope_error)
-    return grid.moved(line.y - slope * line.x, slope - drift), line
+    late = marks.late + (grid.period - nominal) * marks.symbol
+    line = robust_line(marks.symbol, late, marks.weight, least_scatter)
+    stretch = 1 + line.slope / nominal
+    if not 2.5 * line.slope_error < abs(stretch - usual) * nominal < limit:
+        stretch = usual
+    slope = (stretch - 1) * nominal
+    origin = grid.origin + line.y - slope * line.x
+    return replace(grid, origin=origin, stretch=stretch), line
+
+
+def _settle(
+    readings: Readings, grid: Grid, symbols: Integers, limit: float
+) -> tuple[Grid, Marks, Grid, Line]:
+    """Measure and fit until the grid holds still: the grid measured on, the marks, and the fit."""
+    numerology = grid.numerology
+    fitted = grid
+    for _ in range(3):
+        grid = best_rotation(readings, fitted, symbols) if len(numerology.guards) > 1 else fitted
+        marks = measure(readings, grid, symbols)
+        fitted, line = _fit(grid, marks, readings.meter.stretch, limit)
+        tolerated = 0.5 if len(numerology.guards) > 1 else 1 + numerology.shortest / 8
+        if abs(fitted.period - grid.period) * len(symbols) < tolerated:
+            break
+    return grid, marks, fitted, line
 
 
 def _exact_place(
@@ -89,47 +113,32 @@ def _place_to_cut(readings: Readings, grid: Grid, marks: Marks, line: Line) -> i
     return len(readings.starts) // 2 if is_bent else 0
 
 
-def follow(meter: Meter, numerology: Numerology, starts: Reals, slack: float = 0.0) -> list[Track]:
+def follow(readings: Readings, slack: float = 0.0) -> list[Track]:
     """Straight tracks along a rough run. `slack` is how far the period may be out, in samples."""
-    if len(starts) < 2:
-        return []
-    readings, symbols = Readings(meter, numerology, starts), np.arange(len(starts))
+    meter, numerology, starts = readings.meter, readings.numerology, readings.starts
+    symbols = np.arange(len(starts))
     if readings.useful.sum() < 2 or readings.correlation <= 0:
         return []
     grid = _rough_grid(meter, numerology, starts, readings.useful + 1e-6)
     strays = abs(starts - grid.window_starts(symbols)) * readings.useful
     allowed = numerology.shortest / 3 + search_step(numerology) + np.ptp(numerology.wobble)
-    cut = 0
+    cut, limit = 0, 2 * MOST_DRIFT * numerology.period + slack
     if len(starts) > 12 and (strays > allowed).sum() > (len(starts) // 8) * (
         readings.symbol_evidence < 3
     ):
         cut = min(max(int(strays.argmax()), len(starts) // 4), len(starts) * 3 // 4)
     else:
-        if len(numerology.guards) > 1:
-            if len(starts) > 8 * len(numerology.guards):
-                grid = _fit(grid, measure(readings, grid, symbols))[0]
-            grid = best_rotation(readings, grid, symbols)
-        marks = measure(readings, grid, symbols)
-        fitted, line = _fit(grid, marks)
+        grid, marks, fitted, line = _settle(readings, grid, symbols, limit)
         cut = _place_to_cut(readings, grid, marks, line)
     if cut:
-        return [
-            t for half in np.split(starts, [cut]) for t in follow(meter, numerology, half, slack)
-        ]
+        halves = (Readings(meter, numerology, half) for half in np.split(starts, [cut]))
+        return [track for half in halves for track in follow(half, slack)]
 
     # Guards of another length slide through the windows faster than any clock.
-    if abs(line.slope) > 2 * MOST_DRIFT * numerology.period + slack + 3 * line.slope_error:
+    if abs(line.slope) > limit + 4 * line.slope_error:
         return []
-    end_error = math.hypot(
-        line.scatter / math.sqrt(marks.weight.sum()),
-        min(line.slope_error * len(starts) / 2, line.scatter),
-    )
-    return [
-        Track(
-            fitted,
-            symbols,
-            line.slope / numerology.period,
-            line.slope_error / numerology.period,
-            end_error,
-        )
-    ]
+    error = line.scatter / math.sqrt(marks.weight.sum())
+    if fitted.stretch != meter.stretch:
+        error = math.hypot(error, line.slope_error * len(starts) / 2)
+    drift = line.slope / numerology.period, line.slope_error / numerology.period
+    return [Track(fitted, symbols, *drift, error)]

@@ -6,6 +6,7 @@ length, and that measures the period exactly.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -73,7 +74,7 @@ class _Triangles:
         return np.asarray(peaks.sum(axis=1) * np.sqrt(half_width[:, 0] / multiples))
 
 
-def _proposals(meter: Meter, fft_size: int, taken: list[Piece]) -> list[int]:
+def _proposals(meter: Meter, fft_size: int, taken: list[Piece]) -> list[float]:
     """Likely guard lengths, the likeliest first."""
     triangles = _Triangles(_pulse_autocorrelation(meter, fft_size, taken))
     size = (meter.lag or fft_size) / meter.cell
@@ -91,10 +92,10 @@ def _proposals(meter: Meter, fft_size: int, taken: list[Piece]) -> list[int]:
             sharp = near[triangles.fit(size, near, multiples, 4).argmax()]
             found.append((fits.max(), sharp * meter.cell))
             fits[abs(np.log(guards / best)) < 0.3] = -np.inf
-    proposals: list[int] = []
+    proposals: list[float] = []
     for fit, guard in sorted(found, reverse=True):
         if fit > 0 and all(abs(guard - other) > 0.1 * other + 0.5 for other in proposals):
-            proposals.append(min(max(round(guard), 1), fft_size))
+            proposals.append(min(max(guard, 1), fft_size))
     return proposals[:_MOST_PROPOSALS]
 
 
@@ -110,14 +111,14 @@ def discover_pieces(
     for _ in range(_MOST_KINDS):
         best = pieces
         for length in _proposals(meter, fft_size, pieces):
-            proposed = Numerology(fft_size, (length,), guard)
-            if proposed in tried:
+            proposed = Numerology(fft_size, (round(length),), guard)
+            if any(abs(other.period - fft_size - length) < 0.05 * length + 0.3 for other in tried):
                 continue
-            found = find_pieces(meter, proposed, needed, slack=length / 4)
+            stretch = ((meter.lag or fft_size) + length) / proposed.period
+            found = find_pieces(replace(meter, stretch=stretch), proposed, needed, length / 4)
             numerology = measured_numerology(meter, found) if found else proposed
-            if numerology not in tried:
-                if numerology != proposed or any(p.grid.stretch != 1 for p in found):
-                    found = find_pieces(meter, numerology, needed)
+            if found and numerology not in tried:
+                found = find_pieces(meter, numerology, needed)
                 joined = without_overlaps(pieces + found, needed)
                 if _evidence(joined) > _evidence(best) + needed / 2 and _symbols(joined) > _symbols(
                     pieces

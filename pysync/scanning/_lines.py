@@ -28,6 +28,12 @@ def median(values: Reals) -> float:
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
+def weighted_median(values: Reals, weights: Reals) -> float:
+    order = values.argsort()
+    totals = weights[order].cumsum()
+    return float(values[order[np.searchsorted(totals, totals[-1] / 2)]])
+
+
 def least_squares(x: Reals, y: Reals, weights: Reals, least_scatter: float) -> Line:
     total = float(weights.sum())
     mean_x, mean_y = float(weights @ x) / total, float(weights @ y) / total

@@ -5,10 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 import csync
-from pysync._typing import Reals, Singles
+from pysync._typing import Complexes, Reals, Singles
 from pysync.scanning._chunk import Chunk
 
 HERE = np.zeros(1)
+
+
+def correlations(sums: Singles) -> Complexes:
+    """Each window's products over its energy; zero in silence."""
+    return np.asarray((sums[0] + 1j * sums[1]) / (sums[2].astype(float) + 1e-300))
 
 
 def cell_for(guard_length: int) -> int:
@@ -24,10 +29,13 @@ class Meter:
     lag: int
     cell: int
     running: Reals
+    stretch: float = 1.0  # of the symbols, as far as it is known beforehand
 
     @classmethod
-    def of(cls, chunk: Chunk, lag: int, cell: int) -> "Meter":
-        return cls(chunk, lag, cell, csync.running_sums(chunk.samples, chunk.dc, lag, cell))
+    def of(cls, chunk: Chunk, lag: int, cell: int, stretch: float = 1.0) -> "Meter":
+        return cls(
+            chunk, lag, cell, csync.running_sums(chunk.samples, chunk.dc, lag, cell), stretch
+        )
 
     def sums(self, starts: Reals, offsets: Reals, width: float) -> Singles:
         """Real part, imaginary part and energy at each ``starts[row] + offsets[column]``."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pysync._typing import Guard
 from pysync.scanning._chunk import open_chunk
-from pysync.scanning._cleaning import cleaned
+from pysync.scanning._cleaning import filtered_forms
 from pysync.scanning._grid import Numerology
 from pysync.scanning._guards import discover_pieces, finest_cell
 from pysync.scanning._lag import likely_lag
@@ -43,6 +43,7 @@ def _covered_share(meter: Meter, pieces: list[Piece]) -> float:
 
 def _is_convincing(meter: Meter, pieces: list[Piece]) -> bool:
     clean = [piece for piece in pieces if piece.paths.noise < 0.15 and piece.background < 0.05]
+    clean = [piece for piece in clean if abs(piece.paths.lag - meter.lag) < 0.75]
     return _covered_share(meter, clean) > 0.7
 
 
@@ -65,7 +66,7 @@ def _search_likely_lags(meter: Meter, job: Job) -> tuple[Meter, list[Piece]]:
     if meter.lag and not _is_convincing(meter, pieces):
         lag = likely_lag(meter, job.fft_size)
         if lag != meter.lag:
-            other = Meter.of(meter.chunk, lag, meter.cell)
+            other = Meter.of(meter.chunk, lag, meter.cell, lag / job.fft_size)
             found = _search(other, job)
             return other, without_overlaps(pieces + found, job.needed_evidence)
     return meter, pieces
@@ -78,8 +79,10 @@ def scan_part(rows: NDArray[Any], name: str, origin: int, job: Job) -> list[Piec
     if not running[-1, 2] > 0:
         return []
     meter, pieces = _search_likely_lags(Meter(chunk, lag, job.cell, running), job)
-    if not _is_convincing(meter, pieces) and (filtered := cleaned(chunk, job.fft_size)):
-        found = _search_likely_lags(Meter.of(filtered, lag, job.cell), job)[1]
+    for filtered in () if _is_convincing(meter, pieces) else filtered_forms(chunk, job.fft_size):
+        other, found = _search_likely_lags(Meter.of(filtered, lag, job.cell), job)
         if _evidence(found) > 1.05 * _evidence(pieces):
             pieces = found
+            if _is_convincing(other, found):
+                break
     return [piece.moved(origin) for piece in pieces]

@@ -6,17 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pysync._typing import Integers, Reals
-from pysync.block import _edge
-from pysync.block._placement import sharper_costs
-from pysync.block._search import Search
 from pysync.block._profile import LEAST_PROFILE, Floor, find_floor, prefix_phase, profile_of
 from pysync.scanning._grid import Grid
 from pysync.scanning._readings import Readings
+from pysync.scanning._safest import safest_start
 from pysync.scanning._timing import sample_of
 
 _WEAKEST_PATH = 0.04  # share of the signal's power
-_NOISY_FLOOR = 0.15  # above it noise hides whatever a sharper method could avoid
-_MOST_SHARPENED_SYMBOLS = 96
 
 
 @dataclass(frozen=True)
@@ -45,76 +41,89 @@ def _crossing(rise: Reals, level: float) -> float:
 
 def _first_step(rise: Reals, noise: float, resolution: float) -> float:
     """Where the first clear step of a curve from 0 to 1 is half way up."""
-    threshold = min(max(_WEAKEST_PATH, 2 * noise), 0.5)
+    threshold = min(max(_WEAKEST_PATH, 3 * noise), 0.5)
     foot = _crossing(rise, threshold)
     after = rise[math.ceil(foot + resolution / 2) : math.ceil(foot + 2 * resolution) + 1]
     height = float(after.mean()) if len(after) else 1.0
     return _crossing(rise, min(max(height / 2, threshold), 0.5))
 
 
+def _further_path(likeness: Reals, noise: float, resolution: float, expected: float) -> float:
+    """How far the guard's likeness reaches beyond the paths found, which begin at index 0.
+
+    Paths a guard or more apart leave no floor to show them. Where a sharper method has put the
+    cut, `expected`, less proof is needed.
+    """
+    skipped = math.ceil(resolution)
+    counts = np.arange(1, len(likeness) - skipped + 1)
+    if len(counts) < 2:
+        return 0.0
+    means = likeness[skipped:].cumsum() / counts
+    proof = means * np.sqrt(counts / resolution) / noise + 3.5 * (
+        abs(skipped + counts - expected) < 1
+    )
+    best = int((proof * (counts > resolution)).argmax())
+    return (
+        float(skipped + counts[best]) if proof[best] > 4.2 and means[best] > _WEAKEST_PATH else 0.0
+    )
+
+
 def _outer_paths(
-    profile: Reals, floor: Floor, length: int, blocks: float, resolution: float
+    profile: Reals,
+    floor: Floor,
+    readings: Readings,
+    blocks: float,
+    resolution: float,
+    safest: float,
 ) -> tuple[float, float]:
     """The first path's guard ends where the floor does, and the last path's begins where it does.
 
     Each path makes the opposite step one guard away. That one is noisier, unless all is noisy.
     """
-    rise = (profile - floor.level) / max(1 - floor.level, 0.02)
-    near_noise = 1 - (1 - min(floor.level, 0.98)) ** 2
-    share = near_noise**2 / (1 + near_noise**2)
-    noise = math.sqrt(share / (2 * blocks)) / max(1 - floor.level, 0.02)
-    noise /= math.sqrt(max(length / 32 / resolution, 1))
+    length, prefixed = readings.numerology.shortest, readings.numerology.prefixed
+    top = 1 - (readings.chance.background / readings.direction).real
+    depth, level = max(top - floor.level, 0.02), min(floor.level, 0.98)
+    rise = (profile - floor.level) / depth
+    far_noise = math.sqrt((0.5 if prefixed else 1) / blocks) / depth
+    ratio = 1 - (1 - level) ** 2 if prefixed else level
+    share = ratio**2 / (1 + ratio**2)
+    noise = far_noise * math.sqrt(share / max(length / 32 / resolution, 1))
     middle, ends = (floor.start + floor.stop) // 2, []
     for side, anchor in ((rise, middle), (rise[::-1], len(rise) - middle)):
         opposite = np.append(np.ones(length), side)[anchor : len(side)]
         outward = (1 - share) * side[anchor:] + share * (1 - opposite)
         ends.append(_first_step(outward[: length + 1], noise, resolution))
-    return middle + ends[0] - length, middle - ends[1]
+    first, last = middle + ends[0] - length, middle - ends[1]
+    if last < first:
+        first = last = (first + last) / 2
+    if floor.level > _WEAKEST_PATH * depth:
+        early, late = max(round(first), 0), round(last) + length
+        before, after = 1 - rise[:early][::-1], 1 - rise[late:]
+        moved = safest != (floor.start + floor.stop) / 2
+        first -= _further_path(before, far_noise, resolution, moved * (early + length - safest))
+        last += _further_path(after, far_noise, resolution, moved * (safest + length - late))
+    return first, last
 
 
 def _fold_at_best_lag(
     readings: Readings, grid: Grid, starts: Integers, weights: Reals, width: int
 ) -> tuple[Reals, float]:
     """A fast clock moves the copy too. The drift predicts by how much, and the samples confirm."""
-    meter = readings.meter
-    lags = {float(meter.lag)}
-    if meter.lag and abs(grid.stretch * grid.numerology.fft_size - meter.lag) > 0.01:
-        lags.add(grid.stretch * grid.numerology.fft_size)
-    folds = [
-        (meter.chunk.fold(starts, weights, width, len(starts), lag)[:, 0], lag) for lag in lags
-    ]
-    guard = slice(
-        width // 2 - grid.numerology.shortest // 3, width // 2 + grid.numerology.shortest // 3 + 1
-    )
+    meter, length = readings.meter, grid.numerology.shortest
+    predicted = grid.stretch * grid.numerology.fft_size
+    plain = meter.chunk.fold(starts, weights, width, len(starts), meter.lag)[:, 0]
+    if not meter.lag or abs(predicted - meter.lag) < 0.005:
+        return plain, float(meter.lag)
+    moved = meter.chunk.fold(starts, weights, width, len(starts), predicted)[:, 0]
 
-    def likeness(fold: tuple[Reals, float]) -> float:
-        real, imaginary, energy = fold[0][:, guard].sum(axis=1)
-        return float(math.hypot(real, imaginary) / (energy + 1e-300))
+    def mismatch(sums: Reals) -> float:
+        real, imaginary, energy = sums[:, width // 2 - length // 3 :][:, : 1 + length * 2 // 3].sum(
+            axis=1
+        )
+        return float(1 - math.hypot(real, imaginary) / (energy + 1e-300))
 
-    return max(folds, key=likeness)
-
-
-def _safest(
-    readings: Readings, starts: Integers, floor: Floor, lag: float, phase: float | None
-) -> float:
-    """Where the windows at `starts` are cleanest: the floor's middle, unless echoes say otherwise."""
-    numerology, middle = readings.numerology, (floor.start + floor.stop) / 2
-    size, length = round(lag) or numerology.fft_size, numerology.shortest
-    if floor.level > _NOISY_FLOOR or len(starts) < _edge.LEAST_BLOCKS:
-        return middle
-    starts = starts[:: math.ceil(len(starts) / _MOST_SHARPENED_SYMBOLS)]
-    first = max(floor.start - length // 2, floor.stop - length - 2)
-    count = min(floor.stop + length // 2, floor.start + length + 2) - first + 1
-    if count < 2:
-        return middle
-    # A cut is a block's start: one guard before the FFT's with a prefix, the same with a pad.
-    cuts = starts + first - (length if numerology.prefixed else 0)
-    search = Search(
-        readings.meter.chunk.samples, cuts, count, size, length, phase, readings.meter.chunk.dc
-    )
-    repetition = _edge.default_repetition(_edge.edge_width(size, length), len(starts))
-    sharper = sharper_costs(search, floor.start - first, floor.stop - first, repetition)
-    return middle if sharper is None else first + float(sharper[1].argmin())
+    is_refuted = mismatch(plain) < mismatch(moved) - 0.1 * min(mismatch(plain), 1 - mismatch(plain))
+    return (plain, float(meter.lag)) if is_refuted else (moved, predicted)
 
 
 def find_paths(readings: Readings, grid: Grid, symbols: Integers) -> Paths:
@@ -137,15 +146,17 @@ def find_paths(readings: Readings, grid: Grid, symbols: Integers) -> Paths:
 
     phase = prefix_phase(sums, reach, reach + length) if prefixed else None
     profile = profile_of(sums, phase)
-    floor = find_floor(profile, blocks, length, prefixed)
+    if not prefixed:
+        profile /= max(
+            (profile[: reach // 2 + 1] + profile[::-1][: reach // 2 + 1]).mean() / 2, 0.5
+        )
+    floor = find_floor(profile, blocks, length, prefixed, readings.resolution)
     if prefixed and floor.stop - floor.start > length // 4:
         real, imaginary, _ = sums[:, floor.start : floor.stop].sum(axis=1)
         phase = math.atan2(imaginary, real)
-    resolution = max(length / readings.chance.independent / len(readings.meter.chunk.samples), 1)
-    first, last = _outer_paths(profile, floor, length, blocks, min(resolution, length / 4 + 1))
-    if last < first:
-        first = last = (first + last) / 2
-    safest = _safest(readings, starts, floor, lag, phase)
+    resolution = readings.resolution
+    safest = safest_start(readings, starts, floor, lag, phase, resolution)
+    first, last = _outer_paths(profile, floor, readings, blocks, resolution, safest)
     origin = float(shares @ (starts - exact) / shares.sum())
     noise = min(max(floor.level, LEAST_PROFILE), 0.99)
     return Paths(origin + first, last - first, origin + safest, noise, phase, lag)

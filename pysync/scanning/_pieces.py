@@ -1,19 +1,22 @@
 """Runs that are timed and believed, and the choice between those that claim the same samples."""
 
+import math
 from bisect import bisect
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pysync._typing import Integers, Reals
-from pysync.scanning._detect import rough_runs
-from pysync.scanning._extent import fit_ends, in_preamble, true_stretches
+from pysync.scanning._detect import score_windows
+from pysync.scanning._extent import fit_ends, in_preamble, split_at_silences, true_stretches
 from pysync.scanning._follow import Track, follow
 from pysync.scanning._grid import Grid, Numerology
 from pysync.scanning._meter import Meter
 from pysync.scanning._paths import Paths, find_paths
 from pysync.scanning._readings import Readings
 
+Span = tuple[float, float]
+_FAINT = 1.0  # evidence in a symbol
 _EDGE_SLACK = 1.5  # samples that a symbol may seem to stick out of the recording
 
 
@@ -57,22 +60,44 @@ class Piece:
         return replace(self, track=replace(self.track, grid=self.grid.moved(samples)))
 
 
-def find_tracks(meter: Meter, numerology: Numerology, slack: float = 0.0) -> list[Track]:
-    tracks = []
-    for starts in rough_runs(meter, numerology):
-        if len(starts) > 1:
-            data = ~in_preamble(Readings(meter, numerology, starts), starts)
-            for first, stop in true_stretches(data):
-                tracks += follow(meter, numerology, starts[first:stop], slack)
-    return tracks
+def _bursts(readings: Readings) -> list[Readings]:
+    """The stretches of a rough run between its preambles and its silences."""
+
+    def part(whole: Readings, first: int, stop: int) -> Readings:
+        if stop - first == len(whole.starts):
+            return whole
+        return Readings(whole.meter, whole.numerology, whole.starts[first:stop])
+
+    data = true_stretches(~in_preamble(readings, readings.starts))
+    packets = [part(readings, first, stop) for first, stop in data if stop - first > 1]
+    return [part(packet, *span) for packet in packets for span in split_at_silences(packet)]
 
 
-def _piece(meter: Meter, track: Track, bounds: tuple[float, float], needed: float) -> Piece | None:
+def _room(meter: Meter, tracks: list[Track], index: int) -> tuple[Span, Span]:
+    """Where a track's guards may lie at all, and where its neighbours' begin."""
+    track, length = tracks[index], tracks[index].grid.numerology.shortest
+    limits = [-length / 2, meter.chunk.length - meter.lag - length / 2]
+    neighbours, period = [-np.inf, np.inf], track.grid.period
+    for end, outward in ((0, -1), (-1, 1)):
+        if 0 <= index + outward < len(tracks):
+            other = tracks[index + outward]
+            facing = float(other.grid.guard_starts(other.symbols[[-1 - end]])[0])
+            neighbours[end] = facing - outward * 3.5 * period
+            apart = outward * (facing - float(track.grid.guard_starts(track.symbols[[end]])[0]))
+            # A neighbour on nearly the same grid was parted from this track for a reason.
+            if apart > period / 2 and abs(math.remainder(apart, period)) < length / 2:
+                limits[end] = facing - outward * period / 2
+    return (limits[0], limits[1]), (neighbours[0], neighbours[1])
+
+
+def _piece(meter: Meter, track: Track, room: tuple[Span, Span], needed: float) -> Piece | None:
     grid = track.grid
-    symbols = fit_ends(meter, grid, track.symbols, bounds)
+    readings = Readings(meter, grid.numerology, grid.window_starts(track.symbols))
+    symbols = fit_ends(readings, grid, track.symbols, *room)
     if len(symbols) < 2:
         return None
-    readings = Readings(meter, grid.numerology, grid.window_starts(symbols))
+    if (symbols[0], len(symbols)) != (0, len(track.symbols)):
+        readings = Readings(meter, grid.numerology, grid.window_starts(symbols))
     evidence = readings.evidence()
     if evidence < needed or readings.useful.sum() < 2:
         return None
@@ -94,20 +119,19 @@ def find_pieces(
     meter: Meter, numerology: Numerology, needed: float, slack: float = 0.0
 ) -> list[Piece]:
     """Every run of these symbols whose evidence is at least `needed`, in order of time."""
-    tracks, length = find_tracks(meter, numerology, slack), numerology.shortest
+
+    def pieces_along(runs: list[Reals]) -> list[Piece]:
+        whole = (Readings(meter, numerology, starts) for starts in runs if len(starts) > 1)
+        bursts = (burst for run in whole for burst in _bursts(run))
+        tracks = [track for burst in bursts for track in follow(burst, slack)]
+        found = (_piece(meter, t, _room(meter, tracks, i), needed) for i, t in enumerate(tracks))
+        return [piece for piece in found if piece and piece.count > 1]
+
     pieces = []
-    for index, track in enumerate(tracks):
-        bounds = [-length / 2, meter.chunk.length - meter.lag - length / 2]
-        ends = track.grid.guard_starts(track.symbols[[0, -1]])
-        # A neighbour on nearly the same grid was parted from this track for a reason.
-        for side, other in ((0, index - 1), (1, index + 1)):
-            if 0 <= other < len(tracks):
-                facing = tracks[other].grid.guard_starts(tracks[other].symbols[[-1, 0]])[side]
-                apart = (facing - ends[side]) * (2 * side - 1) / track.grid.period
-                if apart > 0.5 and abs(apart - round(apart)) * track.grid.period < length / 2:
-                    bounds[side] = facing - (2 * side - 1) * track.grid.period / 2
-        if (piece := _piece(meter, track, (bounds[0], bounds[1]), needed)) and piece.count > 1:
-            pieces.append(piece)
+    for scores in score_windows(meter, numerology):
+        found = pieces_along(scores.runs())
+        strong = [piece.span() for piece in found if piece.density > _FAINT]
+        pieces += found + pieces_along(scores.faint_runs(strong))
     return without_overlaps(pieces, needed)
 
 

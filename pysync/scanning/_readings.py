@@ -1,91 +1,74 @@
 """What each symbol of a run shows in its guard, and whether the run is more than chance."""
 
-import math
-
 import numpy as np
 
-from pysync._typing import Bools, Complexes, Reals, Singles
+from pysync._typing import Bools, Complexes, Reals
+from pysync.scanning._chance import Chance, evidence_of
 from pysync.scanning._grid import Numerology
-from pysync.scanning._meter import HERE, Meter
+from pysync.scanning._lines import median, weighted_median
+from pysync.scanning._meter import HERE, Meter, correlations
 
-_MOST_SIDE_ROWS, _MOST_SIDE_COLUMNS = 256, 16
 _CLEAR = 7.0  # evidence that a symbol has a guard, by itself
-_BEST = 0.9995
-
-
-def correlations(sums: Singles) -> Complexes:
-    return np.asarray((sums[0] + 1j * sums[1]) / (sums[2].astype(float) + 1e-300))
-
-
-def evidence_of(correlation: Reals | float, independent: float) -> Reals:
-    """The log-likelihood ratio of this correlation over so many independent samples."""
-    return np.asarray(-independent * np.log1p(-np.square(np.clip(correlation, 0, _BEST))))
-
-
-def _weighted_median(values: Reals, weights: Reals) -> float:
-    order = values.argsort()
-    totals = weights[order].cumsum()
-    return float(values[order[np.searchsorted(totals, totals[-1] / 2)]])
-
-
-class Chance:
-    """What windows between the guards show: the correlation that needs no guard, and its spread.
-
-    Tones and DC make the `background`. A narrow band or a pulsed signal leaves fewer `independent`
-    samples in a window than it is long. `freedom` is how many numbers that estimate rests on.
-    """
-
-    def __init__(self, meter: Meter, numerology: Numerology, starts: Reals) -> None:
-        size, length = numerology.fft_size, numerology.shortest
-        clearance = length if numerology.prefixed else 2 * length
-        first, last = clearance + min(length / 2, size / 8), size - min(length / 4, size / 16)
-        count = int(min(max(2 * (last - first) / length + 1.5, 1), _MOST_SIDE_COLUMNS))
-        offsets = np.linspace(min(first, last), last, count)
-        sums = meter.contrast(starts[:: 1 + len(starts) // _MOST_SIDE_ROWS], offsets, length)
-        values = correlations(sums)[sums[2] > 0]
-        most, parts = length * len(meter.chunk.samples), 2 if numerology.prefixed else 1
-        apart = min(max(last - first, 0) / length + 1.5, count) / count
-        self.freedom = max(parts * (len(values) * apart - 1), 1.0)
-        self.background, self.independent = 0j, float(most)
-        if len(values) > 1:
-            mean = complex(values.mean())
-            variance = float(values.var(ddof=1)) / parts + 1e-12
-            chance = 2 * variance / (len(values) * apart)
-            self.background = mean * max(1 - 2 * chance / (abs(mean) ** 2 + 1e-300), 0)
-            variance /= max(1 - abs(self.background) ** 2, 1e-3)
-            self.independent = min(max((1 / variance - 1) / 2, 0.4), most)
+_QUIET, _LOUD = 0.2, 5.0  # of the usual energy
+_SHORT_RUN = 32
 
 
 class Readings:
     """The guards at `starts`, read from the meter.
 
-    `weights` level the symbols for summing: a clear one counts fully however quiet it is, an
+    `weights` level the symbols for summing: a `clear` one counts fully however quiet it is, an
     empty one hardly, and a loud one without a guard not at all.
     """
 
     def __init__(self, meter: Meter, numerology: Numerology, starts: Reals) -> None:
         self.meter, self.numerology, self.starts = meter, numerology, starts
-        self.chance = Chance(meter, numerology, starts)
-        sums = meter.contrast(starts, HERE, numerology.shortest)[:, :, 0]
-        self.energy: Reals = sums[2].astype(float)
-        self.raw = correlations(sums)
+        self.raw, self.energy = self.guards_at(starts)
+        # Squared, so that quiet stretches with a little DC do not pass for the signal.
+        heard = np.minimum(self.energy, 4 * np.sort(self.energy)[len(starts) * 9 // 10]) + 1e-300
+        votes = heard / heard.max() * abs(self.raw) ** 2 + 1e-300
+        self.usual_energy = weighted_median(self.energy, votes) + 1e-300
+        relative = self.energy / self.usual_energy
+        self.chance = Chance(meter, numerology, starts, _QUIET * self.usual_energy)
+
+        self.shares: Reals = np.minimum(relative, 1) + 1e-300
         excess = (self.raw - self.chance.background) * (self.energy > 0)
-        self.direction = np.exp(1j * np.angle(excess @ abs(excess))) if numerology.prefixed else 1
+        self.direction = 1 + 0j
+        if numerology.prefixed:
+            self.direction = complex(np.exp(1j * np.angle(excess @ self.shares)))
         self.aligned: Reals = (excess / self.direction).real
         strength = abs(excess) if numerology.prefixed else self.aligned
         self.clear: Bools = evidence_of(strength, self.chance.independent) > _CLEAR
+        if numerology.prefixed and (doubtful := self.clear & (relative < _QUIET)).any():
+            before, after = (abs(gaps) for gaps in self.gaps_beside(starts[doubtful])[0].T)
+            self.clear[doubtful] = np.maximum(before, after) < 0.6 * strength[doubtful]
 
-        self.usual_energy = _weighted_median(self.energy, np.maximum(self.aligned, 0) ** 2) + 1e-300
-        relative = self.energy / self.usual_energy
-        self.useful: Bools = self.clear | ((relative > 0.2) & (relative < 5))
+        self.useful: Bools = self.clear | ((relative > _QUIET) & (relative < _LOUD))
         level = np.where(self.clear, self.energy, np.maximum(self.energy, self.usual_energy))
         self.weights: Reals = self.useful / level
-        shares = self.weights * self.energy
-        self.correlation = float(self.aligned @ shares / (shares.sum() + 1e-300))
+        levelled = self.weights * self.energy
+        found = np.where(self.clear, strength, self.aligned)  # the carrier may yet prove to step
+        self.correlation = min(float(found @ levelled / (levelled.sum() + 1e-300)), 1)
+        self.symbol_evidence = float(evidence_of(self.correlation, self.chance.independent))
 
     @property
-    def symbol_evidence(self) -> float:
-        return float(evidence_of(self.correlation, self.chance.independent))
+    def resolution(self) -> float:
+        """How many neighbouring samples tell no more than one."""
+        length = self.numerology.shortest
+        independent = self.chance.independent / len(self.meter.chunk.samples)
+        return min(max(length / independent, 1), length / 4 + 1)
+
+    def guards_at(self, starts: Reals) -> tuple[Complexes, Reals]:
+        """The correlation and the energy of a guard at each start."""
+        sums = self.meter.contrast(starts, HERE, self.numerology.shortest)[:, :, 0]
+        return correlations(sums), sums[2].astype(float)
+
+    def gaps_beside(self, starts: Reals) -> tuple[Complexes, Reals]:
+        """The same for the stretches before and after each prefix, clear of its echoes."""
+        size, length = self.numerology.fft_size, self.numerology.shortest
+        clearance = min(length, size / 2)
+        width = 0.75 * (size - clearance)
+        sums = self.meter.sums(starts, np.array([-size, length]) + float(clearance), width)
+        return correlations(sums), sums[2].astype(float) * (length / width)
 
     def evidence(self) -> float:
         """The log-likelihood ratio of the run against chance.
@@ -93,20 +76,19 @@ class Readings:
         Choosing symbols by their own correlation would find guards in noise, so only their
         energy weights them here.
         """
-        shares = np.minimum(self.energy / self.usual_energy, 1)
+        shares, chance = self.shares, self.chance
         count = shares.sum() ** 2 / (shares @ shares + 1e-300)
-        mean = float(self.aligned @ shares / (shares.sum() + 1e-300))
-        mean = min(mean, abs(complex(self.raw @ shares)) / (shares.sum() + 1e-300))
-        chance, period = self.chance, self.numerology.period
+        mean = min(self.aligned @ shares, abs(self.raw @ shares)) / shares.sum()
         plain = count * float(evidence_of(mean, chance.independent))
-        # As Student's t: the spread of chance is itself an estimate.
-        cautious = chance.freedom / 2 * math.log1p(2 * plain / chance.freedom)
-        if len(self.starts) > 32:
+        cautious = chance.with_caution(plain)
+        if len(shares) > _SHORT_RUN:
             return max(cautious, plain / 4)
         if self.clear.sum() < 3:
             return cautious
-        around = self.starts[0] + period * np.arange(-4, len(self.starts) + 4)
-        independent = min(
-            chance.independent, Chance(self.meter, self.numerology, around).independent
+        # A few clear symbols give few windows between them: ask the surroundings as well.
+        around = self.starts[0] + self.numerology.period * np.arange(-4, len(shares) + 4)
+        wider = Chance(self.meter, self.numerology, around, 0.0)
+        independent = median(
+            np.array([chance.independent, wider.independent, chance.independent / 2])
         )
         return max(cautious, (independent > 3) * count * float(evidence_of(mean, independent)) / 2)

@@ -11,6 +11,7 @@ from pysync.scanning._lines import least_squares
 from pysync.scanning._pieces import Piece
 from pysync.scanning._results import Segment
 
+_USUAL_DRIFT = 50e-6
 LONGEST_GAP = 64  # empty symbols that a grid is carried across
 
 
@@ -18,12 +19,12 @@ def _phase_error(piece: Piece) -> float:
     return 1 / math.sqrt(2 * piece.density * piece.count + 1)
 
 
-def _symbols_between(last: Piece, piece: Piece, anchor: Piece) -> int | None:
-    """How many symbols lie between two pieces of one grid; negative if they overlap.
+def _symbols_between(members: list[Piece], piece: Piece) -> int | None:
+    """How many symbols lie between a segment's `members` and the next piece; negative if they overlap.
 
-    None if they are not one grid, or if the carrier has left that of the segment's `anchor`.
+    None if they are not one grid, or if the carrier has moved since the segment began.
     """
-    numerology = piece.grid.numerology
+    numerology, anchor, last = piece.grid.numerology, members[0], members[-1]
     if numerology != last.grid.numerology or piece.after_preamble:
         return None
     if piece.paths.phase is not None and anchor.paths.phase is not None:
@@ -37,9 +38,11 @@ def _symbols_between(last: Piece, piece: Piece, anchor: Piece) -> int | None:
     reached = round((target - sure.grid.origin) / sure.grid.period)
     miss = abs(float(sure.grid.guard_starts(np.array([reached]))[0]) - target)
     gap = reached - last.stop if other is piece else piece.first - reached - 1
-    allowed = least_timing_step(numerology) + 2 * math.hypot(
-        last.track.end_error, piece.track.end_error
-    )
+    allowed = 2 * math.hypot(last.track.end_error, piece.track.end_error)
+    unmeasured = min(2 * sure.track.drift_error, _USUAL_DRIFT) * (max(gap, 0) + sure.count / 2)
+    # Across a silence, so tight that an unrelated burst seldom fits; unless silences are a habit.
+    allowed += unmeasured * numerology.period + 0.25 * (gap > 0)
+    allowed += least_timing_step(numerology) * (gap <= 0 or len(members) > 2)
     return gap if gap <= LONGEST_GAP and miss <= min(allowed, numerology.shortest / 4 + 1) else None
 
 
@@ -116,7 +119,7 @@ def stitch(pieces: list[Piece], length: int, rate: float | None, needed: float) 
         gap = None
         if groups:
             members, gaps = groups[-1]
-            gap = _symbols_between(members[-1], piece, members[0])
+            gap = _symbols_between(members, piece)
             if gap is None:
                 piece = piece.within(members[-1].span()[1] - piece.grid.period / 4, math.inf)
             else:

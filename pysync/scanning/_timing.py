@@ -9,7 +9,9 @@ from pysync._dsp import moving_sums
 from pysync._typing import Integers, Reals
 from pysync.scanning._detect import search_step
 from pysync.scanning._grid import Grid
-from pysync.scanning._readings import Readings, evidence_of
+from pysync.scanning._chance import evidence_of
+from pysync.scanning._readings import Readings
+from pysync.block._profile import find_floor, profile_of
 
 _MOST_GROUPS = 48
 _GROUP_EVIDENCE = 16.0  # enough that a group's peak is seldom noise
@@ -59,12 +61,12 @@ def fold_groups(readings: Readings, starts: Reals, weights: Reals, group: int, r
     return sums
 
 
-def sample_gains(readings: Readings, sums: Reals, phase: Reals | float) -> Reals:
-    """What each folded sample adds to the likelihood that it lies in a guard."""
+def sample_gains(readings: Readings, sums: Reals, phase: float, bar: float = 1.0) -> Reals:
+    """How far each folded sample is more alike than `bar` times the run's correlation."""
     if not readings.numerology.prefixed:
-        return np.asarray(-sums[2])
+        return np.asarray(sums[2].mean() * (bar < 1) - sums[2])
     aligned = np.cos(phase) * sums[0] + np.sin(phase) * sums[1]
-    return np.asarray(aligned - readings.correlation * sums[2])
+    return np.asarray(aligned - bar * readings.correlation * sums[2])
 
 
 def peak_centres(metric: Reals, drop: Reals) -> Reals:
@@ -73,9 +75,34 @@ def peak_centres(metric: Reals, drop: Reals) -> Reals:
     return np.asarray(top @ np.arange(metric.shape[-1]) / top.sum(axis=-1))
 
 
+def _floor_metric(
+    readings: Readings, sums: Reals, phase: Reals, blocks: float, shifts: int
+) -> Reals:
+    """How well each group fits the run's cleanest samples, relative to the whole guard's fit.
+
+    Two paths give the whole guard a flat peak; the samples that both share still have sharp ends.
+    """
+    prefixed, length = readings.numerology.prefixed, readings.numerology.shortest
+    aligned = np.cos(phase)[:, None] * sums[0] + np.sin(phase)[:, None] * sums[1]
+    total = np.array([aligned.sum(axis=0), np.zeros(sums.shape[2]), sums[2].sum(axis=0)])
+    floor = find_floor(
+        profile_of(total, 0.0 if prefixed else None), blocks, length, prefixed, readings.resolution
+    )
+    clean, whole = min(1 - floor.level, 0.97), min(readings.correlation, 0.97)
+    sharpness = clean / (1 - clean**2) / (whole / (1 - whole**2)) - 1
+    width, before = floor.stop - floor.start, floor.start - shifts // 2
+    if sharpness < 0.5 or not length / 8 <= width < length or not -length < before < length:
+        return np.zeros(1)
+    gains = aligned - clean * sums[2] if prefixed else -sums[2]
+    boxes = moving_sums(gains, width)
+    return np.asarray(sharpness * boxes.take(before + np.arange(shifts), axis=1, mode="clip"))
+
+
 def measure(readings: Readings, grid: Grid, symbols: Integers) -> Marks:
     """`readings` are of `symbols`, which lie near `grid`."""
     chosen, length = sample_of(readings), grid.numerology.shortest
+    if not grid.numerology.prefixed and len(chosen) > 2:
+        chosen = chosen[:-1]  # no block follows the last pad to show its end
     group = max(min(_group_size(readings), len(chosen) // 2), math.ceil(len(chosen) / _MOST_GROUPS))
     edges = np.arange(0, len(chosen), group)
     starts, weights = grid.window_starts(symbols[chosen]), readings.weights[chosen]
@@ -98,7 +125,9 @@ def measure(readings: Readings, grid: Grid, symbols: Integers) -> Marks:
     else:
         metric, phase = -boxes[2], np.zeros(len(edges))
         found = 1 + 2 * metric.max(axis=1) / totals
-    drop = max(1.5, length / 32) * readings.correlation * totals / length
+    if len(chosen) >= 16:
+        metric = metric + _floor_metric(readings, sums, phase, totals.sum(), metric.shape[1])
+    drop = max(min(0.4 * group, 1.5), length / 32) * readings.correlation * totals / length
     late = peak_centres(metric, drop) - reach + means(np.rint(starts) - starts)
 
     evidence = totals * evidence_of(np.minimum(found, 0.9), readings.chance.independent)
@@ -124,7 +153,7 @@ def best_rotation(readings: Readings, grid: Grid, symbols: Integers) -> Grid:
         if members.any():
             starts, weights = even[members], readings.weights[chosen[members]]
             sums = fold_groups(readings, starts, weights, len(starts), reach)[:, 0]
-            totals = np.append(0, sample_gains(readings, sums, phase).cumsum())
+            totals = np.append(0, sample_gains(readings, sums, phase, 0.5).cumsum())
             turned = (place + np.arange(count)) % count
             edge = (
                 reach + np.mean(starts - np.rint(starts)) + numerology.wobble[turned, None] + shifts

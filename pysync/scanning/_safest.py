@@ -1,0 +1,62 @@
+"""The safest FFT start. A flat stretch of the profile may be a true floor, whose middle is best;
+when echoes fill the guard it is only a step, and the edge or balance method tells which end."""
+
+import math
+
+import numpy as np
+
+from pysync._typing import Integers
+from pysync.block import _edge
+from pysync.block._balance import balance_costs
+from pysync.block._placement import LONGEST_PREFIX_FOR_EDGE
+from pysync.block._profile import Floor
+from pysync.block._search import Search
+from pysync.scanning._readings import Readings
+
+_NOISY_FLOOR = 0.5  # above it, noise hides whatever a sharper method could avoid
+_MOST_SYMBOLS, _ENOUGH_SAMPLES = 128, 2**13
+
+
+def _by_edge(search: Search, middle: int) -> int:
+    """The shift nearest the middle whose cost cannot be told from the least."""
+    width = _edge.edge_width(search.fft_size, search.guard_length)
+    cost = _edge.edge_costs(search, _edge.default_repetition(width, len(search.cuts)))
+    good = np.flatnonzero(cost <= cost.min() + 0.5 + 6 / math.sqrt(len(search.cuts)))
+    return int(good[abs(good - middle).argmin()])
+
+
+def _by_balance(search: Search, middle: int, resolution: float) -> int:
+    """The best shift, if the interference clearly falls on the way there from the middle."""
+    cost, slope = balance_costs(search)
+    best = int(cost.argmin())
+    way = slope[min(best, middle) : max(best, middle)]
+    fall = -float(way.sum()) * (1 if best > middle else -1)
+    return best if fall > 3.5 * math.sqrt(len(way) * resolution) else middle
+
+
+def safest_start(
+    readings: Readings,
+    starts: Integers,
+    floor: Floor,
+    lag: float,
+    phase: float | None,
+    resolution: float,
+) -> float:
+    """In samples after `starts`, the windows whose profile has this `floor`."""
+    numerology, chunk = readings.numerology, readings.meter.chunk
+    size, length = round(lag) or numerology.fft_size, numerology.shortest
+    middle = (floor.start + floor.stop) / 2
+    by_balance = numerology.prefixed and length > LONGEST_PREFIX_FOR_EDGE
+    affordable = by_balance or length <= _edge.LONGEST_GUARD
+    if floor.level > _NOISY_FLOOR or len(starts) < _edge.LEAST_BLOCKS or not affordable:
+        return middle
+    starts = starts[
+        :: math.ceil(len(starts) / min(max(_ENOUGH_SAMPLES // length, 32), _MOST_SYMBOLS))
+    ]
+    first, count = floor.start - 2, floor.stop - floor.start + 5
+    # A cut is a block's start: one guard before the FFT's with a prefix, the same with a pad.
+    cuts = starts + first - length * numerology.prefixed
+    search = Search(chunk.samples, cuts, count, size, length, phase, chunk.dc)
+    usual = int(middle) - first
+    best = _by_balance(search, usual, resolution) if by_balance else _by_edge(search, usual)
+    return middle if best == usual else float(first + best)
