@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Choice = TypeVar("Choice", bound=str)
 MOST_ANTENNAS = 1024
+FFT_SIZES = 4, 2**20  # the least and the most that a scan takes
 
 
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:

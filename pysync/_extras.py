@@ -6,12 +6,14 @@ from importlib import import_module, metadata
 from types import ModuleType
 from urllib.parse import unquote, urlparse
 
+EXTRAS = {"h5py": "hdf5", "matplotlib": "plot", "dask": "dask"}  # package: the extra that brings it
+
 
 class MissingExtraError(ImportError):
     """An optional dependency is needed. The message gives the command that installs it."""
 
 
-def _install_command(extra: str) -> str:
+def install_command(extra: str) -> str:
     """pysync is not on a package index, so the command names the folder that it came from."""
     try:
         origin = json.loads(metadata.distribution("pysync").read_text("direct_url.json") or "{}")
@@ -29,5 +31,5 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
         return import_module(module)
     except ImportError as error:
         raise MissingExtraError(
-            f"{purpose} needs {module}. Install it with: {_install_command(extra)}"
+            f"{purpose} needs {module}. Install it with: {install_command(extra)}"
         ) from error

@@ -11,9 +11,9 @@ from pysync._checks import finite_number, whole_number
 from pysync._typing import Complexes, Guard, Integers
 from pysync.block._equalize import equalize
 from pysync.block._methods import auto
-from pysync.block._rough import Options, RoughTiming
 from pysync.block._nulls import PhaseSearch, as_zero_padded, pad_gram, smallest_eigenpairs
 from pysync.block._results import ChannelEstimate
+from pysync.block._rough import Options, RoughTiming
 from pysync.block._stream import Stream, open_stream
 from pysync.block._subspace import choose_repetition
 

@@ -7,10 +7,10 @@ from pysync._typing import Reals
 from pysync.block import _edge
 from pysync.block._balance import balance_costs
 from pysync.block._placement import sharper_costs
-from pysync.block._search import Search
 from pysync.block._profile import find_floor, profile_of
 from pysync.block._results import Synchronization
 from pysync.block._rough import Options, RoughTiming
+from pysync.block._search import Search
 from pysync.block._stream import Stream
 from pysync.block._subspace import require_blocks
 from pysync.block._subspace_methods import exact_subspace, negi_cioffi, sgb, subspace

@@ -87,10 +87,14 @@ def find_floor(
         depth, noise = -np.log(bounded), math.sqrt(1 / blocks)
     totals = np.concatenate([[0.0], depth.cumsum()])
     widths = [1 << k for k in range(min(guard_length, len(depth)).bit_length())]
-    surely_reached = max(
-        (totals[width:] - totals[:-width]).max() / width
-        - 2.5 * noise / math.sqrt(max(width / resolution, 1))
-        for width in widths
-    )
+
+    def surely_reached_over(width: int) -> float:
+        # The best of many places is lucky, and more so with the long tail of a few blocks.
+        places = max(guard_length / max(width, resolution), 1)
+        luck = max(2.5, math.sqrt(2 * math.log(places)) * (1 + noise))
+        best = float((totals[width:] - totals[:-width]).max()) / width
+        return best - luck * noise / math.sqrt(max(width / resolution, 1))
+
+    surely_reached = max(map(surely_reached_over, widths))
     start, stop = best_stretch(depth - surely_reached + min(0.15, 0.2 * abs(surely_reached)))
     return Floor(start, stop, float(bounded[start:stop].mean()))

@@ -92,7 +92,11 @@ def split_at_silences(readings: Readings) -> list[tuple[int, int]]:
         return whole
     gains = _membership(readings, readings.starts, readings.clear)
     totals = np.append(0, gains.cumsum())
-    gaps = [(a, b) for a, b in true_stretches(gains < 2) if totals[b] - totals[a] < -12]
+    gaps = [
+        (a, b)
+        for a, b in true_stretches(gains < 2)
+        if totals[b] - totals[a] < (-12 if 0 < a < b < len(gains) else -4)
+    ]
     edges = [0, *(edge for gap in gaps for edge in gap), len(gains)]
     islands = [
         (a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if totals[b] - totals[a] > 9
@@ -103,9 +107,10 @@ def split_at_silences(readings: Readings) -> list[tuple[int, int]]:
         for (early, late), both in zip(pairwise(islands), pairwise(solid), strict=True)
         if all(both)
     ]
-    if len(islands) > _MOST_COINCIDENCES + 1:
+    if not islands:
         return whole
-    edges = [0, *(edge for cut in cuts for edge in cut), len(gains)]
+    cuts *= len(islands) <= _MOST_COINCIDENCES + 1
+    edges = [islands[0][0], *(edge for cut in cuts for edge in cut), islands[-1][1]]
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 

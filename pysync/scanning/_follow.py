@@ -11,7 +11,8 @@ from pysync.scanning._grid import MOST_DRIFT, Grid, Numerology
 from pysync.scanning._lines import Line, find_step, least_squares, robust_line
 from pysync.scanning._meter import Meter
 from pysync.scanning._readings import Readings
-from pysync.scanning._timing import Marks, best_rotation, fold_groups, measure, sample_gains
+from pysync.scanning._rotation import best_rotation
+from pysync.scanning._timing import Marks, fold_groups, measure, sample_gains
 
 LEAST_PHASE_STEP = 2 * math.pi * 0.03
 
@@ -97,8 +98,8 @@ def _place_to_cut(readings: Readings, grid: Grid, marks: Marks, line: Line) -> i
     """Where the timing or the carrier steps, or the middle if the timing bends; else 0."""
     least = least_timing_step(grid.numerology)
     turns = np.angle(np.exp(1j * marks.phase) / readings.direction)
-    index = find_step(turns, marks.weight, LEAST_PHASE_STEP)[0]
-    index = index or find_step(marks.late, marks.weight, least, marks.symbol)[0]
+    index = find_step(turns, marks.weight, LEAST_PHASE_STEP)
+    index = index or find_step(marks.late, marks.weight, least, marks.symbol)
     if index:
         sides = slice(max(index - 3, 0), index), slice(index, index + 3)
         return _exact_place(readings, grid, marks, index, sides)

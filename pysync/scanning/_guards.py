@@ -15,10 +15,11 @@ from pysync._typing import Guard, Reals
 from pysync.scanning._grid import Numerology
 from pysync.scanning._meter import Meter
 from pysync.scanning._pattern import measured_numerology
-from pysync.scanning._pieces import Piece, find_pieces, without_overlaps
+from pysync.scanning._pieces import Piece, find_pieces, total_evidence, without_overlaps
 
 _SHORTEST_SHARE = 1 / 128  # of the FFT size
 _MULTIPLES = (1, 2, 4, 12, 48)  # few suit short bursts, and many a weak steady signal
+_CLEAR_FIT = 4.0  # times a typical one
 _MOST_KINDS, _MOST_PROPOSALS = 4, 3
 
 
@@ -86,6 +87,7 @@ def _proposals(meter: Meter, fft_size: int, taken: list[Piece]) -> list[float]:
             break
         guards = np.exp(np.arange(math.log(shortest), math.log(longest) + 1e-9, 0.1 / multiples))
         fits = triangles.fit(size, guards, multiples)
+        fits /= 1.5 * np.median(abs(fits)) + 1e-300
         for _ in range(2):
             best = guards[fits.argmax()]
             near = best * np.exp(np.linspace(-0.4, 0.4, 161) / multiples)
@@ -94,40 +96,40 @@ def _proposals(meter: Meter, fft_size: int, taken: list[Piece]) -> list[float]:
             fits[abs(np.log(guards / best)) < 0.3] = -np.inf
     proposals: list[float] = []
     for fit, guard in sorted(found, reverse=True):
-        if fit > 0 and all(abs(guard - other) > 0.1 * other + 0.5 for other in proposals):
+        if fit > (_CLEAR_FIT if taken or proposals else 0) and all(
+            abs(guard - other) > 0.1 * other + 0.5 for other in proposals
+        ):
             proposals.append(min(max(guard, 1), fft_size))
     return proposals[:_MOST_PROPOSALS]
 
 
-def _evidence(pieces: list[Piece]) -> float:
-    return sum(piece.evidence for piece in pieces)
+def _try(meter: Meter, numerology: Numerology, length: float, needed: float) -> list[Piece]:
+    """Follow a proposal at its own period, and then the guard lengths that this measures."""
+    stretch = ((meter.lag or numerology.fft_size) + length) / numerology.period
+    found = find_pieces(replace(meter, stretch=stretch), numerology, needed, slack=length / 4)
+    return find_pieces(meter, measured_numerology(meter, found), needed) if found else []
 
 
 def discover_pieces(
     meter: Meter, fft_size: int, guard: Guard, pieces: list[Piece], needed: float
 ) -> list[Piece]:
     """`pieces`, and those of any other guard lengths that explain more of the chunk."""
-    tried = {piece.grid.numerology for piece in pieces}
+    tried = [piece.grid.numerology.period - fft_size for piece in pieces]
     for _ in range(_MOST_KINDS):
-        best = pieces
         for length in _proposals(meter, fft_size, pieces):
-            proposed = Numerology(fft_size, (round(length),), guard)
-            if any(abs(other.period - fft_size - length) < 0.05 * length + 0.3 for other in tried):
-                continue
-            stretch = ((meter.lag or fft_size) + length) / proposed.period
-            found = find_pieces(replace(meter, stretch=stretch), proposed, needed, length / 4)
-            numerology = measured_numerology(meter, found) if found else proposed
-            if found and numerology not in tried:
-                found = find_pieces(meter, numerology, needed)
+            if all(abs(other - length) > 0.1 * length + 0.5 for other in set(tried)):
+                tried.append(length)
+                found = _try(meter, Numerology(fft_size, (round(length),), guard), length, needed)
                 joined = without_overlaps(pieces + found, needed)
-                if _evidence(joined) > _evidence(best) + needed / 2 and _symbols(joined) > _symbols(
+                # A further kind has had many tries at what the others left, and must be clearer.
+                gain = total_evidence(joined) - total_evidence(pieces)
+                if gain > (2 * needed if pieces else 0) and _symbols(joined) > _symbols(
                     pieces
-                ):
-                    best = joined
-            tried |= {proposed, numerology}
-        if best is pieces:
+                ) + 4 * bool(pieces):
+                    pieces = joined
+                    break
+        else:
             break
-        pieces = best
     return pieces
 
 

@@ -1,4 +1,4 @@
-"""The distance from a prefix to its copy, when a wrong clock moves it by whole samples."""
+"""The distance from a prefix to its copy, which a wrong clock moves."""
 
 import math
 
@@ -6,6 +6,8 @@ import numpy as np
 
 from pysync.scanning._grid import MOST_DRIFT
 from pysync.scanning._meter import Meter
+from pysync.scanning._pieces import Piece
+from pysync.scanning._readings import Readings
 
 _SURVEYED_SAMPLES = 2**16
 _LEAST_SYMBOLS = 12
@@ -30,3 +32,27 @@ def likely_lag(meter: Meter, fft_size: int) -> int:
     chance = likeness[0] / math.sqrt(count * len(stretch))
     is_clear = near.max() > max(3.5 * chance, 1.1 * near[reach])
     return fft_size - reach + int(near.argmax()) if is_clear else fft_size
+
+
+def measured_lag(meter: Meter, piece: Piece) -> tuple[float, float]:
+    """That distance to a fraction of a sample, and its standard error."""
+    length = piece.grid.numerology.shortest
+    symbols = np.arange(piece.first, piece.stop)[:: 1 + piece.count * length // _SURVEYED_SAMPLES]
+    exact = piece.grid.window_starts(symbols)
+    starts, weights = (
+        np.rint(exact).astype(np.int64),
+        Readings(meter, piece.grid.numerology, exact).weights,
+    )
+    group, lag, error = math.ceil(len(starts) / 8), float(meter.lag), math.inf
+    for step in (1.0, 0.3):
+        lags = lag + step * np.arange(-1, 2)
+        folds = [meter.chunk.fold(starts, weights, length, group, each) for each in lags]
+        real, imaginary, energy = np.sum(folds, axis=3).transpose(1, 0, 2)
+        early, middle, late = np.hypot(real, imaginary) / (energy + 1e-300)
+        curvature = float(np.mean(2 * middle - early - late))
+        if curvature <= 0 or len(middle) < 2:
+            return lag, math.inf
+        shifts = step * (late - early) / (2 * curvature)
+        lag += float(np.clip(shifts.mean(), -step, step))
+        error = float(shifts.std(ddof=1)) / math.sqrt(len(shifts))
+    return lag, error

@@ -65,15 +65,15 @@ def robust_line(x: Reals, y: Reals, weights: Reals, least_scatter: float) -> Lin
     return line
 
 
-def find_step(y: Reals, weights: Reals, least: float, x: Reals | None = None) -> tuple[int, float]:
-    """The index after a clear step of at least `least`, and its size; (0, 0) if there is none.
+def find_step(y: Reals, weights: Reals, least: float, x: Reals | None = None) -> int:
+    """The index after a clear step of at least `least`; 0 if there is none.
 
     With `x` the two sides may share a slope. A step must stand out from the changes between
     neighbours, which slow wandering does not.
     """
     solid = weights > 0.2
     if solid.sum() < 4:
-        return 0, 0.0
+        return 0
     total = weights.sum()
     before = weights.cumsum()[:-1]
     misses, lever = y - weights @ y / total, before * (1 - before / total)
@@ -90,5 +90,14 @@ def find_step(y: Reals, weights: Reals, least: float, x: Reals | None = None) ->
     noise = 1.05 * median(abs(changes - median(changes))) * (1 + 3 / len(changes))
     noise = max(noise, least / 5)
     size = float(sizes[index])
-    is_clear = abs(size) > max(least, 3 * noise) and strength[index] > 5 * noise
-    return (index + 1, size) if is_clear else (0, 0.0)
+    if abs(size) < max(least, 3 * noise) or strength[index] < 5 * noise:
+        return 0
+    # One outlier near an end also looks like a step: most of the nearest points must have moved.
+    before_step, after_step = (
+        misses[: index + 1][solid[: index + 1]],
+        misses[index + 1 :][solid[index + 1 :]],
+    )
+    if min(len(before_step), len(after_step)) < 2:
+        return 0
+    moved = np.subtract.outer(after_step[:6], before_step[-6:]) / size > 0.25
+    return (index + 1) * bool(moved.mean() > 0.8)

@@ -13,7 +13,7 @@ from pysync.scanning._grid import Numerology
 from pysync.scanning._guards import discover_pieces, finest_cell
 from pysync.scanning._lag import likely_lag
 from pysync.scanning._meter import Meter, cell_for
-from pysync.scanning._pieces import Piece, find_pieces, without_overlaps
+from pysync.scanning._pieces import Piece, find_pieces, total_evidence, without_overlaps
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,12 @@ def _covered_share(meter: Meter, pieces: list[Piece]) -> float:
     return float(meter.energy_between(starts, stops).sum() / meter.running[-1, 2])
 
 
+def _has_room(meter: Meter, pieces: list[Piece], fft_size: int) -> bool:
+    """Whether a few more symbols would fit anywhere between the pieces."""
+    edges = [0, *(edge for piece in pieces for edge in piece.span()), meter.chunk.length]
+    return not pieces or bool(np.diff(edges)[::2].max() > 3 * fft_size)
+
+
 def _is_convincing(meter: Meter, pieces: list[Piece]) -> bool:
     clean = [piece for piece in pieces if piece.paths.noise < 0.15 and piece.background < 0.05]
     clean = [piece for piece in clean if abs(piece.paths.lag - meter.lag) < 0.75]
@@ -52,13 +58,9 @@ def _search(meter: Meter, job: Job) -> list[Piece]:
     pieces = [piece for known in job.known for piece in find_pieces(meter, known, needed)]
     if len(job.known) > 1:
         pieces = without_overlaps(pieces, needed)
-    if job.open_ended and _covered_share(meter, pieces) < 0.995:
+    if job.open_ended and _has_room(meter, pieces, job.fft_size):
         pieces = discover_pieces(meter, job.fft_size, job.guard, pieces, needed)
     return pieces
-
-
-def _evidence(pieces: list[Piece]) -> float:
-    return sum(piece.evidence for piece in pieces)
 
 
 def _search_likely_lags(meter: Meter, job: Job) -> tuple[Meter, list[Piece]]:
@@ -81,7 +83,7 @@ def scan_part(rows: NDArray[Any], name: str, origin: int, job: Job) -> list[Piec
     meter, pieces = _search_likely_lags(Meter(chunk, lag, job.cell, running), job)
     for filtered in () if _is_convincing(meter, pieces) else filtered_forms(chunk, job.fft_size):
         other, found = _search_likely_lags(Meter.of(filtered, lag, job.cell), job)
-        if _evidence(found) > 1.05 * _evidence(pieces):
+        if total_evidence(found) > 1.05 * total_evidence(pieces):
             pieces = found
             if _is_convincing(other, found):
                 break

@@ -60,6 +60,10 @@ class Piece:
         return replace(self, track=replace(self.track, grid=self.grid.moved(samples)))
 
 
+def total_evidence(pieces: list[Piece]) -> float:
+    return sum(piece.evidence for piece in pieces)
+
+
 def _bursts(readings: Readings) -> list[Readings]:
     """The stretches of a rough run between its preambles and its silences."""
 
@@ -115,6 +119,19 @@ def _piece(meter: Meter, track: Track, room: tuple[Span, Span], needed: float) -
     return piece.within(-_EDGE_SLACK, meter.chunk.length + _EDGE_SLACK)
 
 
+def _believed(meter: Meter, tracks: list[Track], needed: float) -> list[Piece]:
+    """The tracks that prove real. One that does not must not stay in its neighbours' way."""
+    found = [_piece(meter, each, _room(meter, tracks, i), needed) for i, each in enumerate(tracks)]
+    pieces = [piece for piece in found if piece]
+    real = [piece.track for piece in pieces]
+    beside = [
+        any(p is None for p in found[max(i - 1, 0) : i + 2]) for i, f in enumerate(found) if f
+    ]
+    for i in np.flatnonzero(beside).tolist():
+        pieces[i] = _piece(meter, real[i], _room(meter, real, i), needed) or pieces[i]
+    return [piece for piece in pieces if piece.count > 1]
+
+
 def find_pieces(
     meter: Meter, numerology: Numerology, needed: float, slack: float = 0.0
 ) -> list[Piece]:
@@ -122,10 +139,9 @@ def find_pieces(
 
     def pieces_along(runs: list[Reals]) -> list[Piece]:
         whole = (Readings(meter, numerology, starts) for starts in runs if len(starts) > 1)
-        bursts = (burst for run in whole for burst in _bursts(run))
+        bursts = (burst for run in whole if run.is_promising(needed) for burst in _bursts(run))
         tracks = [track for burst in bursts for track in follow(burst, slack)]
-        found = (_piece(meter, t, _room(meter, tracks, i), needed) for i, t in enumerate(tracks))
-        return [piece for piece in found if piece and piece.count > 1]
+        return _believed(meter, tracks, needed)
 
     pieces = []
     for scores in score_windows(meter, numerology):

@@ -70,6 +70,10 @@ class Readings:
         sums = self.meter.sums(starts, np.array([-size, length]) + float(clearance), width)
         return correlations(sums), sums[2].astype(float) * (length / width)
 
+    def is_promising(self, needed: float) -> bool:
+        """Whether finer timing could raise the run's evidence to what is `needed`."""
+        return self.symbol_evidence * int(self.useful.sum()) > 0.6 * needed
+
     def evidence(self) -> float:
         """The log-likelihood ratio of the run against chance.
 

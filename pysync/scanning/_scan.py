@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pysync._checks import antenna_rows, one_of, positive_number, whole_number
+from pysync._checks import FFT_SIZES, antenna_rows, one_of, positive_number, whole_number
 from pysync._threads import map_in_threads, worker_count
 from pysync._typing import Guard
 from pysync.block._stream import GUARDS
@@ -20,7 +20,6 @@ from pysync.scanning._pieces import Piece
 from pysync.scanning._results import Scan
 from pysync.scanning._stitch import stitch
 
-_MOST_FFT_SIZE = 2**20
 _LONGEST_PATTERN = 256
 _MOST_CHUNK_SAMPLES, _MOST_CHUNK_CELLS = 2**22, 2**20
 _MARGIN_SYMBOLS = 16
@@ -108,7 +107,7 @@ def scan(
         sample_rate = positive_number("sample_rate", sample_rate)
     if fft_size is None:
         raise ValueError("fft_size is needed: give the data samples in a symbol, such as 64")
-    fft_size = whole_number("fft_size", fft_size, 4, _MOST_FFT_SIZE)
+    fft_size = whole_number("fft_size", fft_size, *FFT_SIZES)
     guard, workers = one_of("guard", guard, GUARDS), worker_count(workers)
     known: tuple[Numerology, ...] = ()
     if guard_length is not None:

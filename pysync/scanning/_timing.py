@@ -1,17 +1,17 @@
 """Timing to a fraction of a sample, from groups of symbols folded at full resolution."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from pysync._dsp import moving_sums
 from pysync._typing import Integers, Reals
+from pysync.block._profile import find_floor, profile_of
+from pysync.scanning._chance import evidence_of
 from pysync.scanning._detect import search_step
 from pysync.scanning._grid import Grid
-from pysync.scanning._chance import evidence_of
 from pysync.scanning._readings import Readings
-from pysync.block._profile import find_floor, profile_of
 
 _MOST_GROUPS = 48
 _GROUP_EVIDENCE = 16.0  # enough that a group's peak is seldom noise
@@ -61,12 +61,12 @@ def fold_groups(readings: Readings, starts: Reals, weights: Reals, group: int, r
     return sums
 
 
-def sample_gains(readings: Readings, sums: Reals, phase: float, bar: float = 1.0) -> Reals:
-    """How far each folded sample is more alike than `bar` times the run's correlation."""
+def sample_gains(readings: Readings, sums: Reals, phase: float) -> Reals:
+    """What each folded sample adds to the likelihood that it lies in a guard."""
     if not readings.numerology.prefixed:
-        return np.asarray(sums[2].mean() * (bar < 1) - sums[2])
-    aligned = np.cos(phase) * sums[0] + np.sin(phase) * sums[1]
-    return np.asarray(aligned - bar * readings.correlation * sums[2])
+        return np.asarray(-sums[2])
+    aligned = math.cos(phase) * sums[0] + math.sin(phase) * sums[1]
+    return np.asarray(aligned - readings.correlation * sums[2])
 
 
 def peak_centres(metric: Reals, drop: Reals) -> Reals:
@@ -135,30 +135,3 @@ def measure(readings: Readings, grid: Grid, symbols: Integers) -> Marks:
     weight = np.minimum(weight * weight.sum() / (weight @ weight), 1)
     first, last = symbols[chosen[edges]], symbols[chosen[np.append(edges[1:], len(chosen)) - 1]]
     return Marks(means(symbols[chosen]), late, phase, weight, first, last)
-
-
-def best_rotation(readings: Readings, grid: Grid, symbols: Integers) -> Grid:
-    """The grid with the pattern turned to fit the guards' two edges."""
-    numerology = grid.numerology
-    count, guards = len(numerology.guards), np.array(numerology.guards)
-    chosen = sample_of(readings)
-    even = grid.origin + grid.period * symbols[chosen]
-    leeway = math.ceil(np.ptp(numerology.wobble) + np.ptp(guards) + numerology.shortest / 4) + 1
-    reach, step = 2 * leeway, max(leeway // 32, 0.25)
-    shifts = np.arange(-leeway, leeway + step, step)
-    fits = np.zeros((count, len(shifts)))
-    phase = float(np.angle(readings.direction))
-    for place in range(count):
-        members = symbols[chosen] % count == place
-        if members.any():
-            starts, weights = even[members], readings.weights[chosen[members]]
-            sums = fold_groups(readings, starts, weights, len(starts), reach)[:, 0]
-            totals = np.append(0, sample_gains(readings, sums, phase, 0.5).cumsum())
-            turned = (place + np.arange(count)) % count
-            edge = (
-                reach + np.mean(starts - np.rint(starts)) + numerology.wobble[turned, None] + shifts
-            )
-            fits += np.interp(edge + guards[turned, None], np.arange(len(totals)), totals)
-            fits -= np.interp(edge, np.arange(len(totals)), totals)
-    rotation, shift = np.unravel_index(fits.argmax(), fits.shape)
-    return replace(grid, rotation=int(rotation)).moved(float(shifts[shift]))

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from tests.support import gaussian, generators
 
 import csync
 from pysync import reference
+from tests.support import gaussian, generators
 
 pytestmark = pytest.mark.usefixtures("variant")
 

@@ -1,0 +1,5 @@
+"""The ``pysync`` command."""
+
+from pysync.cli._app import main
+
+__all__ = ["main"]
