@@ -38,7 +38,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"pysync.{_HOMES[name]}"), name)
-    if name in __all__:
+    if name in __all__ or name == "cli":
         return import_module(f"pysync.{name}")
     raise AttributeError(f"module 'pysync' has no attribute {name!r}")
 

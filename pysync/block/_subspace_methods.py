@@ -1,6 +1,5 @@
 """The methods of the paper, from checked samples to a result."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +7,15 @@ import numpy as np
 from pysync._checks import whole_number
 from pysync.block import _subspace
 from pysync.block._confidence import confidence_from, cost_evidence
-from pysync.block._nulls import PhaseSearch
+from pysync.block._few_blocks import cfo_from_few_blocks
 from pysync.block._results import Synchronization
 from pysync.block._rough import Options, RoughTiming
 from pysync.block._stream import Stream
 from pysync.block._subspace import Layout, eigenvalue_costs, require_blocks, require_rows
 
 _FEW_BLOCKS = 8  # below this the correlation's phase is too rough for Algorithm 2
-_AFFORDABLE_ROWS = 330  # for work that nobody asked for by name: about a second
+_CHEAP_ROWS = 100
+_AFFORDABLE_ROWS = 330  # for work that nobody asked for by name: a few seconds
 
 
 def _least_eigenvalues(
@@ -36,20 +36,6 @@ def _with_cfo(stream: Stream, options: Options) -> Options:
     return replace(options, cfo=RoughTiming(stream, None).cfo)
 
 
-def _cfo_from_few_blocks(stream: Stream) -> float | None:
-    """Try the null space at each offset that the correlation allows, and keep the best fit."""
-    size, length = stream.fft_size, stream.guard_length
-    rough, best = RoughTiming(stream, None), (math.inf, 0.0)
-    repetition = _subspace.choose_repetition(stream, None, size, 1, "the carrier offset")
-    start = rough.phase or 0.0
-    for offset in range(rough.offset + 1, rough.offset - length - 2, -1):
-        search = PhaseSearch(stream, offset % stream.period, repetition, length)
-        best = min(best, search.refine(start))
-        if best[0] < 1e-13 * repetition * stream.energy:
-            break
-    return best[1] / (2 * math.pi * size)
-
-
 def _subspace_size(stream: Stream, repetition: int | None) -> tuple[int, int]:
     """The repetition index, and the rows that it gives."""
     prefixed = stream.guard == "cp"
@@ -63,7 +49,7 @@ def subspace(stream: Stream, options: Options) -> Synchronization:
     require_rows(rows, f'method="subspace" with repetition={repetition}')
     rough_phase = stream.guard == "cp" and options.cfo is None and stream.blocks < _FEW_BLOCKS
     if rough_phase and rows <= _AFFORDABLE_ROWS and stream.energy:
-        options = replace(options, cfo=_cfo_from_few_blocks(stream))
+        options = replace(options, cfo=cfo_from_few_blocks(stream))
     layout = _subspace.subspace_layout(stream, repetition)
     return _least_eigenvalues("subspace", stream, layout, repetition, _with_cfo(stream, options))
 
@@ -92,8 +78,14 @@ def exact_subspace(stream: Stream, options: Options) -> Synchronization | None:
     """The full algorithm's answer, when a few blocks allow it and its null space is clear."""
     if not 2 + (stream.guard == "cp") <= stream.blocks < _FEW_BLOCKS:
         return None
-    if _subspace_size(stream, None)[1] > _AFFORDABLE_ROWS:
+    rows = _subspace_size(stream, None)[1]
+    # From four blocks on the edge method is nearly as sure, and far cheaper for large blocks.
+    if rows > (_AFFORDABLE_ROWS if stream.blocks < 4 else _CHEAP_ROWS):
         return None
+    if stream.guard == "cp" and options.cfo is None and stream.energy:
+        options = replace(options, cfo=cfo_from_few_blocks(stream, exact_only=True))
+        if options.cfo is None:
+            return None
     found = subspace(stream, replace(options, repetition=None))
     typical = float(np.median(found.cost))
     is_clear = found.cost.min() < 1e-4 * typical and typical > 1e-10 * stream.energy

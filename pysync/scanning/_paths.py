@@ -158,5 +158,7 @@ def find_paths(readings: Readings, grid: Grid, symbols: Integers) -> Paths:
     safest = safest_start(readings, starts, floor, lag, phase, resolution)
     first, last = _outer_paths(profile, floor, readings, blocks, resolution, safest)
     origin = float(shares @ (starts - exact) / shares.sum())
-    noise = min(max(floor.level, LEAST_PROFILE), 0.99)
+    margin = (floor.stop - floor.start) // 4  # pulses have tails, and the floor's ends hold them
+    level = float(profile[floor.start + margin : floor.stop - margin].mean())
+    noise = min(max(level, LEAST_PROFILE), 0.99)
     return Paths(origin + first, last - first, origin + safest, noise, phase, lag)

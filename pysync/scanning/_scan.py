@@ -1,6 +1,7 @@
 """The public face of scanning: check the arguments, share out the chunks, join what they hold."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -96,6 +97,8 @@ def scan(
 
         def rows_of(start: int, stop: int) -> NDArray[Any]:
             return np.atleast_2d(recording[start:stop])
+    elif isinstance(source, str | os.PathLike):
+        raise ValueError("samples_or_recording is a path; open it with pysync.read first")
     else:
         rows = antenna_rows("samples_or_recording", source)
         antennas, length = rows.shape

@@ -1,0 +1,114 @@
+"""The command line, as a user or a script meets it."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import csync
+import pysync
+from pysync.cli import main
+from tests.scanning.scenes import LTE, Scene
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*arguments):
+        return main([str(argument) for argument in arguments]), *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def capture(tmp_path, rng):
+    scene = Scene(rng, 128).silence(500).burst(140, LTE, cfo=0.1).silence(500)
+    scene.samples(25).astype("<c8").tofile(tmp_path / "[red]a.cf32")
+    return tmp_path / "[red]a.cf32"
+
+
+def test_json_is_one_line_for_each_file_and_matches_the_library(run, capture):
+    flags = ["--fft-size", 128, "--guard-length", "10,9,9,9,9,9,9", "--sample-rate", "1.92e6"]
+    status, out, err = run("scan", capture, capture, "--json", *flags)
+    expected = pysync.scan(pysync.read(capture), 1.92e6, 128, LTE).to_dict()
+    assert (status, err) == (0, "")
+    assert [json.loads(line) for line in out.splitlines()] == [expected, expected]
+    assert (expected["file"], expected["segments"][0]["start"]) == (str(capture), 500)
+
+
+@pytest.mark.parametrize("flags", [[], ["--guard-length", "10,9x6"]])
+def test_the_table_shows_the_segment_in_80_columns(run, capture, flags):
+    status, out, _ = run("scan", capture, "--fft-size", 128, "--sample-rate", 1.92e6, *flags)
+    title, *lines = out.splitlines()
+    assert status == 0
+    assert title.startswith(f"{capture}: 20,200 samples at 1.92 MS/s")
+    assert re.search(r"500 +140 +128/10,9x6 +50\d +\+1(49|50)\d ", out)
+    assert max(map(len, lines)) <= 80
+
+
+def test_finding_nothing_is_a_result(run, capture):
+    status, out, err = run("scan", capture, "--fft-size", 64)
+    assert (status, err) == (0, "")
+    assert "Found no symbols of 64 samples" in out
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ([], "--fft-size"),
+        (["--fft-size", "many"], "--fft-size"),
+        (["--fft-size", 0], "--fft-size must be a whole number from 4"),
+        (["--fft-size", 20000], "two symbols take at least"),
+        (["--fft-size", 128, "--guard-length", "9;10"], "--guard-length must be whole numbers"),
+        (["--fft-size", 128, "--guard-length", 129], "from 1 to 128"),
+        (["--fft-size", 128, "--guard", "both"], "--guard"),
+        (["--fft-size", 128, "--format", "mp3"], "format must be one of cf32"),
+        (["--fft-size", 128, "--sample-rate", "nan"], "--sample-rate must be a finite"),
+        (["--fft-size", 128, "--colour"], "--colour"),
+    ],
+)
+def test_bad_input_gets_one_plain_line_and_status_2(run, capture, flags, message):
+    status, out, err = run("scan", capture, "--json", *flags)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+def test_a_bad_file_does_not_lose_the_others(run, capture, tmp_path):
+    holed = tmp_path / "\x1b[2Jb.cf32"
+    np.where(np.arange(999) == 77, np.nan, 1).astype("<c8").tofile(holed)
+    status, out, err = run("scan", holed, capture, "--fft-size", 128, "--json")
+    assert (status, json.loads(out)["file"]) == (2, str(capture))
+    assert r"\x1b[2Jb.cf32 has a non-finite value at sample 77" in err
+
+
+def test_a_warning_goes_to_stderr(run, capture):
+    capture.write_bytes(capture.read_bytes() + b"abc")
+    status, out, err = run("scan", capture, "--fft-size", 128, "--json")
+    assert (status, json.loads(out)["samples"]) == (0, 20200)
+    assert re.fullmatch("pysync: warning: .*partial sample.*\n", err)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_demo_finds_its_own_truth_and_can_keep_the_recording(run, tmp_path, seed):
+    path = tmp_path / "demo.cf32"
+    status, out, _ = run("demo", "--seed", seed, "--save", path)
+    earliest, latest, window = map(int, re.search(r"FFT at +(\d+) to (\d+) +(\d+)", out).groups())
+    assert status == 0
+    assert earliest <= window <= latest
+    assert pysync.scan(pysync.read(path), fft_size=256).segments[0].guard_lengths == (32,)
+    assert run("demo", "--save", path)[0] == 2
+
+
+def test_help_and_version(run):
+    assert run("--version") == (0, f"pysync {pysync.__version__}\n", "")
+    assert all(command in run()[1] for command in ("scan", "demo", "info"))
+
+
+@pytest.mark.parametrize("name", csync.available_variants())
+def test_info_shows_the_kernels_that_the_environment_picks(name):
+    command, environment = [sys.executable, "-m", "pysync", "info"], {"PYSYNC_KERNELS": name}
+    out = subprocess.check_output(command, env=os.environ | environment, text=True)
+    assert re.search(f"kernels +{name} ", out)

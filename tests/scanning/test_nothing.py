@@ -1,0 +1,64 @@
+"""A scan reports nothing where the symbols asked for are not."""
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+import pysync
+from pysync import sim
+from tests.support import gaussian
+
+COUNT = 100_000
+
+
+def pulses(rng):
+    """Bursts of pulse-position keying, as aircraft send."""
+    bits = rng.integers(2, size=COUNT // 2)
+    bursts = np.repeat(rng.random(COUNT // 250) < 0.3, 250)
+    return np.stack([bits, 1 - bits], axis=1).ravel() * bursts + 0.03 * gaussian(rng, COUNT)
+
+
+IMPOSTORS = {
+    "silence": lambda rng: np.zeros(COUNT, complex),
+    "dc": lambda rng: np.full(COUNT, 0.3 - 1j),
+    "noise": lambda rng: gaussian(rng, COUNT),
+    "real noise": lambda rng: rng.standard_normal(COUNT),
+    "coarse noise": lambda rng: np.round(0.4 * gaussian(rng, COUNT)),
+    "rumble": lambda rng: lfilter([1], [1, -0.98], gaussian(rng, COUNT)),
+    "noise bursts": lambda rng: gaussian(rng, COUNT) * np.repeat(rng.random(200) < 0.4, 500),
+    "clicks": lambda rng: gaussian(rng, COUNT) * (1 + 100 * (rng.random(COUNT) < 0.002)),
+    "tone": lambda rng: np.exp(0.3j * np.arange(COUNT)),
+    "tones": lambda rng: sim.add_noise(
+        np.exp(np.outer([0.3j, 0.41j], np.arange(COUNT))).sum(0), 20, rng
+    ),
+    "chirp": lambda rng: sim.add_noise(np.exp(1e-5j * np.arange(COUNT) ** 2), 20, rng),
+    "repeats": lambda rng: sim.add_noise(np.resize(gaussian(rng, 32), COUNT), 20, rng),
+    "qpsk": lambda rng: np.convolve(np.repeat(sim.qpsk(COUNT // 4, rng), 4), [1, 0, 0.5j]),
+    "fsk": lambda rng: np.exp(0.3j * np.repeat(rng.choice([-1, 1], COUNT // 5), 5).cumsum()),
+    "pulses": pulses,
+}
+
+
+@pytest.mark.parametrize("name", IMPOSTORS)
+@pytest.mark.parametrize(
+    ("size", "length", "guard"),
+    [(64, 16, "cp"), (512, 36, "cp"), (128, None, "cp"), (128, 32, "zp")],
+)
+def test_other_signals(rng, name, size, length, guard):
+    assert pysync.scan(IMPOSTORS[name](rng), None, size, length, guard).segments == []
+
+
+@pytest.mark.parametrize(
+    ("size", "length", "guard"),
+    [
+        (64, 8, "cp"),
+        (64, 14, "cp"),
+        (64, 32, "cp"),
+        (128, 32, "cp"),
+        (60, None, "cp"),
+        (64, 16, "zp"),
+    ],
+)
+def test_ofdm_of_other_sizes(rng, size, length, guard):
+    y = sim.add_noise(sim.random_blocks(400, 64, 16, subcarriers=52, rng=rng), 20, rng)
+    assert pysync.scan(y, None, size, length, guard).segments == []
