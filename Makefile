@@ -14,7 +14,7 @@ test: .venv/built .venv/has-test
 lint: .venv/built .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint csync
+	PATH="$(BIN):$$PATH" cython-lint csync/*.pyx csync/*.pxd
 	$(BIN)/mypy
 
 bench: .venv/built .venv/has-bench

@@ -11,7 +11,7 @@ def carrier(cycles_per_sample: float, count: int) -> Complexes:
     """``exp(2j pi f n)`` for ``n < count``, from two short tables in place of one long one."""
     side = int(count**0.5) + 1
     fine = 2j * np.pi * cycles_per_sample * np.arange(side)
-    return np.multiply.outer(np.exp(side * fine), np.exp(fine)).ravel()[:count]
+    return np.asarray(np.multiply.outer(np.exp(side * fine), np.exp(fine)).ravel()[:count])
 
 
 def windowed_sinc(distance: ArrayLike, reach: float, beta: float = 5.0) -> Reals:

@@ -13,15 +13,13 @@ def info() -> None:
     """Show the versions, the kernels in use and the optional extras."""
     import csync
 
+    variants = ", ".join(csync.available_variants())
     rows = [
         ("pysync", pysync.__version__),
         ("Python", f"{platform.python_version()} on {platform.system()} {platform.machine()}"),
         ("NumPy", metadata.version("numpy")),
         ("SciPy", metadata.version("scipy")),
-        (
-            "kernels",
-            f"{csync.active_variant()} (this processor runs: {', '.join(csync.available_variants())})",
-        ),
+        ("kernels", f"{csync.active_variant()} (this processor runs: {variants})"),
         ("cores", str(worker_count(-1))),
     ]
     for package, extra in EXTRAS.items():

@@ -22,7 +22,7 @@ _WRAP = 2**32
 
 def _chunks_before_data(file: BinaryIO, order: str, path: Path) -> tuple[dict[bytes, bytes], int]:
     """The first bytes of each chunk, and the data's stated size. Leaves `file` at the data."""
-    chunks = {}
+    chunks: dict[bytes, bytes] = {}
     for _ in range(_MOST_CHUNKS):
         if len(header := file.read(8)) < 8:
             break

@@ -53,6 +53,10 @@ class Chance:
             variance = min(variance, typical * (1.5 + 4 / (parts * count * apart)))
         luck = 3 * variance / (windows * apart)
         self.background = mean * max(1 - luck / (abs(mean) ** 2 + 1e-300), 0)
+        if numerology.prefixed:
+            # Keyed carriers scatter along one axis only, and twice as far along it.
+            lopsided = abs(complex(((values - mean) ** 2 * heard).sum())) / (squares.sum() + 1e-300)
+            variance *= 1 + math.sqrt(max(lopsided**2 - 3 / (windows * apart), 0))
         variance /= parts * max(1 - abs(self.background) ** 2, 1e-3)
         self.independent = min(max((1 / (variance + 1e-12) - 1) / 2, 0.4), most)
 

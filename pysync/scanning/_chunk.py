@@ -24,6 +24,7 @@ class Chunk:
 
     samples: NDArray[np.complex64]
     dc: Complexes
+    powers: Reals  # of each antenna, roughly
 
     @property
     def length(self) -> int:
@@ -77,12 +78,7 @@ def _converted(rows: NDArray[Any]) -> Chunk:
     samples = (
         rows if usable and rows.strides[0] % 8 == 0 else np.array(rows, np.complex64, order="C")
     )
-    dc, power = _dc_and_power(samples)
-    ceiling = 4 * float(np.median(power)) if len(power) > 2 else 4 * float(power.min())
-    if 0 < ceiling < power.max():  # one antenna's gain or fault must not outvote the others
-        gains = np.sqrt(ceiling / np.maximum(power, ceiling))
-        samples, dc = samples * gains[:, None].astype(np.float32), dc * gains
-    return Chunk(samples, dc)
+    return Chunk(samples, *_dc_and_power(samples))
 
 
 def open_chunk(

@@ -1,4 +1,4 @@
-"""Filters for weak signals: notch the tones, keep only the occupied band, or level a hump."""
+"""Filters for weak signals: level the antennas, notch tones, keep one band, or level a hump."""
 
 from collections.abc import Iterator
 
@@ -61,6 +61,11 @@ def filtered_forms(chunk: Chunk, fft_size: int) -> Iterator[Chunk]:
     """The chunk through each filter worth trying. None of them delays it."""
     from scipy import fft
 
+    if 3 * chunk.powers.min() < chunk.powers.max():
+        # The loudest antenna may be the best, or only the noisiest.
+        gains = np.sqrt(chunk.powers.max() / (chunk.powers + 1e-12 * chunk.powers.max()))
+        samples = chunk.samples * gains[:, None].astype(np.float32)
+        yield Chunk(samples, chunk.dc * gains, chunk.powers * gains**2)
     wanted = max(_BINS_PER_SUBCARRIER * fft_size, 1024)
     size = 1 << (max(min(2 * wanted - 1, chunk.length // 4), 1).bit_length() - 1)
     if size < 128:
@@ -75,4 +80,6 @@ def filtered_forms(chunk: Chunk, fft_size: int) -> Iterator[Chunk]:
     for response in responses:
         gains = np.interp(bins, np.arange(size + 1), np.append(response, response[0]))
         samples = fft.ifft(spectrum * gains.astype(np.float32), overwrite_x=True)
-        yield Chunk(np.asarray(samples[:, : chunk.length], np.complex64), np.zeros_like(chunk.dc))
+        yield Chunk(
+            np.asarray(samples[:, : chunk.length], np.complex64), 0 * chunk.dc, chunk.powers
+        )

@@ -69,7 +69,7 @@ class Scores:
 def _scores_along(meter: Meter, rows: Reals, numerology: Numerology, period: float) -> Scores:
     length, prefixed = numerology.shortest, numerology.prefixed
     columns = max(round(period / search_step(numerology)), 2)
-    offsets = np.arange(columns) * (period / columns)
+    offsets = np.linspace(0, period, columns, endpoint=False, dtype=np.float64)
     sums = meter.contrast(rows, offsets, length, hemmed=True)
     white_variance = 1 / (2 * length * len(meter.chunk.samples) + 1)
     values = csync.standardize(sums, white_variance / (1 if prefixed else 2), prefixed)
@@ -84,7 +84,7 @@ def score_windows(meter: Meter, numerology: Numerology) -> Iterator[Scores]:
     period = numerology.period * stretch
     symbols = np.arange(max(math.ceil((meter.chunk.length - meter.lag) / period), 1))
     if np.ptp(numerology.wobble) <= numerology.shortest / 2:
-        yield _scores_along(meter, period * symbols, numerology, period)
+        yield _scores_along(meter, period * symbols.astype(float), numerology, period)
         return
     for rotation in range(len(numerology.guards)):
         rows = Grid(numerology, -numerology.wobble.max(), stretch, rotation).window_starts(symbols)

@@ -32,7 +32,7 @@ def _repeating_energy(readings: Readings, starts: Reals) -> Reals:
     aligned = (between / readings.direction).real
     repeats = aligned > max(0.65 * readings.correlation, 0.35 + background / 2)
     if repeats.any():
-        others = abs(between[~repeats & (energy > _LOUD * readings.usual_energy)]) ** 2
+        others = np.abs(between[~repeats & (energy > _LOUD * readings.usual_energy)]) ** 2
         independent = 0.6 * readings.numerology.fft_size
         if len(others) > 8:
             independent = min(independent, np.log(2) / (median(others) + 1e-9))

@@ -120,7 +120,10 @@ def follow(readings: Readings, slack: float = 0.0) -> list[Track]:
     symbols = np.arange(len(starts))
     if readings.useful.sum() < 2 or readings.correlation <= 0:
         return []
-    grid = _rough_grid(meter, numerology, starts, readings.useful + 1e-6)
+    grid = _rough_grid(meter, numerology, starts, np.where(readings.useful, 1, 1e-6))
+    sliding = abs(grid.period - numerology.period) - 2 * MOST_DRIFT * numerology.period - slack
+    if sliding * len(starts) > 2 * numerology.shortest:
+        return []
     strays = abs(starts - grid.window_starts(symbols)) * readings.useful
     allowed = numerology.shortest / 3 + search_step(numerology) + np.ptp(numerology.wobble)
     cut, limit = 0, 2 * MOST_DRIFT * numerology.period + slack

@@ -107,7 +107,16 @@ def _try(meter: Meter, numerology: Numerology, length: float, needed: float) -> 
     """Follow a proposal at its own period, and then the guard lengths that this measures."""
     stretch = ((meter.lag or numerology.fft_size) + length) / numerology.period
     found = find_pieces(replace(meter, stretch=stretch), numerology, needed, slack=length / 4)
-    return find_pieces(meter, measured_numerology(meter, found), needed) if found else []
+    for _ in range(2):
+        if not found:
+            break
+        numerology = measured_numerology(meter, found)
+        # A very uneven pattern breaks the first runs up, and is measured better the second time.
+        is_rough = np.ptp(numerology.wobble) > numerology.shortest / 2
+        found = find_pieces(meter, numerology, needed, slack=is_rough * length / 16)
+        if not is_rough:
+            break
+    return found
 
 
 def discover_pieces(

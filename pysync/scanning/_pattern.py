@@ -24,12 +24,12 @@ class _Shape:
     """A piece's guards at full resolution on an even grid, for trying patterns on."""
 
     def __init__(self, meter: Meter, piece: Piece, period: float, budget: int) -> None:
-        numerology, length = piece.grid.numerology, piece.grid.numerology.shortest
+        numerology, length = piece.grid.numerology, max(piece.grid.numerology.guards)
         symbols = np.arange(piece.first, piece.stop)[: max(budget // (3 * length), 64)]
         self.readings = Readings(meter, numerology, piece.grid.window_starts(symbols))
         self.count, self.reach = len(symbols), length + 2
         step = piece.grid.period if self.count > 64 else period
-        starts = self.readings.starts.mean() + step * (symbols - symbols.mean())
+        starts = piece.grid.guard_starts(symbols).mean() + step * (symbols - symbols.mean())
         sums = fold_groups(self.readings, np.floor(starts), self.readings.weights, 1, self.reach)
         self.sums = sums[..., :-1] + np.diff(sums) * (starts % 1)[:, None]
 
@@ -40,7 +40,9 @@ class _Shape:
         gains, edges = edge_gains(readings, sums, self.reach), np.full(cycle, float(self.reach))
         shifts = np.linspace(-1, 1, 17) * (readings.numerology.shortest / 12 + 1)
         fits = [pattern_fits(gains, edges, each, shifts).max() for each in numerologies]
-        return 2 * min(readings.correlation, 0.7) * readings.chance.independent * np.array(fits)
+        return (
+            np.array(fits, float) * 2 * min(readings.correlation, 0.7) * readings.chance.independent
+        )
 
 
 def _candidates(like: Numerology, mean: float, doubt: float) -> Iterator[list[Numerology]]:

@@ -11,6 +11,7 @@ from pysync.scanning._detect import score_windows
 from pysync.scanning._extent import fit_ends, in_preamble, split_at_silences, true_stretches
 from pysync.scanning._follow import Track, follow
 from pysync.scanning._grid import Grid, Numerology
+from pysync.scanning._impostors import is_impostor, is_pulsed
 from pysync.scanning._meter import Meter
 from pysync.scanning._paths import Paths, find_paths
 from pysync.scanning._readings import Readings
@@ -102,8 +103,10 @@ def _piece(meter: Meter, track: Track, room: tuple[Span, Span], needed: float) -
         return None
     if (symbols[0], len(symbols)) != (0, len(track.symbols)):
         readings = Readings(meter, grid.numerology, grid.window_starts(symbols))
+        if len(track.symbols) < min(len(symbols), 5) and not follow(readings):
+            return None  # the symbols gained show that the guards slide
     evidence = readings.evidence()
-    if evidence < needed or readings.useful.sum() < 2:
+    if evidence < needed or readings.useful.sum() < 2 or is_impostor(readings):
         return None
     before = grid.window_starts(symbols[0] - np.array([2, 1]))
     piece = Piece(
@@ -139,7 +142,8 @@ def find_pieces(
 
     def pieces_along(runs: list[Reals]) -> list[Piece]:
         whole = (Readings(meter, numerology, starts) for starts in runs if len(starts) > 1)
-        bursts = (burst for run in whole if run.is_promising(needed) for burst in _bursts(run))
+        promising = (run for run in whole if run.is_promising(needed) and not is_pulsed(run))
+        bursts = (burst for run in promising for burst in _bursts(run))
         tracks = [track for burst in bursts for track in follow(burst, slack)]
         return _believed(meter, tracks, needed)
 

@@ -1,5 +1,7 @@
 """What each symbol of a run shows in its guard, and whether the run is more than chance."""
 
+import math
+
 import numpy as np
 
 from pysync._typing import Bools, Complexes, Reals
@@ -11,6 +13,7 @@ from pysync.scanning._meter import HERE, Meter, correlations
 _CLEAR = 7.0  # evidence that a symbol has a guard, by itself
 _QUIET, _LOUD = 0.2, 5.0  # of the usual energy
 _SHORT_RUN = 32
+_LEAST_SAMPLES = 24  # of guard in a run; fewer match by chance when the samples are coarse
 
 
 class Readings:
@@ -36,7 +39,7 @@ class Readings:
         if numerology.prefixed:
             self.direction = complex(np.exp(1j * np.angle(excess @ self.shares)))
         self.aligned: Reals = (excess / self.direction).real
-        strength = abs(excess) if numerology.prefixed else self.aligned
+        strength: Reals = np.abs(excess) if numerology.prefixed else self.aligned
         self.clear: Bools = evidence_of(strength, self.chance.independent) > _CLEAR
         if numerology.prefixed and (doubtful := self.clear & (relative < _QUIET)).any():
             before, after = (abs(gaps) for gaps in self.gaps_beside(starts[doubtful])[0].T)
@@ -74,6 +77,14 @@ class Readings:
         """Whether finer timing could raise the run's evidence to what is `needed`."""
         return self.symbol_evidence * int(self.useful.sum()) > 0.6 * needed
 
+    def _shoulder(self, count: float) -> float:
+        """The likeness two guards to either side, beyond chance. No echo of a guard gets so far."""
+        length = self.numerology.shortest
+        sums = self.meter.sums(self.starts, np.array([-2.0, 2.0]) * length, length)
+        sides = self.shares @ correlations(sums) / self.shares.sum() - self.chance.background
+        luck = 1.5 / math.sqrt(2 * count * self.chance.independent)
+        return max(float((sides / self.direction).real.max()) - luck, 0)
+
     def evidence(self) -> float:
         """The log-likelihood ratio of the run against chance.
 
@@ -81,14 +92,18 @@ class Readings:
         energy weights them here.
         """
         shares, chance = self.shares, self.chance
+        if self.useful.sum() * self.numerology.shortest < _LEAST_SAMPLES:
+            return 0.0
         count = shares.sum() ** 2 / (shares @ shares + 1e-300)
         mean = min(self.aligned @ shares, abs(self.raw @ shares)) / shares.sum()
+        if self.numerology.prefixed and self.numerology.fft_size >= 4 * self.numerology.shortest:
+            mean -= self._shoulder(count)
         plain = count * float(evidence_of(mean, chance.independent))
         cautious = chance.with_caution(plain)
         if len(shares) > _SHORT_RUN:
             return max(cautious, plain / 4)
-        if self.clear.sum() < 3:
-            return cautious
+        if self.clear.sum() < 3:  # any signal that repeats itself twice can look like two symbols
+            return cautious / (3 if count < 2.5 else 1)
         # A few clear symbols give few windows between them: ask the surroundings as well.
         around = self.starts[0] + self.numerology.period * np.arange(-4, len(shares) + 4)
         wider = Chance(self.meter, self.numerology, around, 0.0)

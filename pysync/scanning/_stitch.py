@@ -20,7 +20,7 @@ def _phase_error(piece: Piece) -> float:
 
 
 def _symbols_between(members: list[Piece], piece: Piece) -> int | None:
-    """How many symbols lie between a segment's `members` and the next piece; negative if they overlap.
+    """How many symbols lie between a segment's `members` and the next piece; below 0 is overlap.
 
     None if they are not one grid, or if the carrier has moved since the segment began.
     """

@@ -76,11 +76,11 @@ def peak_centres(metric: Reals, drop: Reals) -> Reals:
 
 
 def _floor_metric(
-    readings: Readings, sums: Reals, phase: Reals, blocks: float, shifts: int
-) -> Reals:
-    """How well each group fits the run's cleanest samples, relative to the whole guard's fit.
+    readings: Readings, sums: Reals, phase: Reals, blocks: float, metric: Reals
+) -> tuple[Reals, float]:
+    """How well each group fits the run's cleanest samples, and how much more that counts.
 
-    Two paths give the whole guard a flat peak; the samples that both share still have sharp ends.
+    Two paths give the whole guard's `metric` a flat peak; the samples they share have sharp ends.
     """
     prefixed, length = readings.numerology.prefixed, readings.numerology.shortest
     aligned = np.cos(phase)[:, None] * sums[0] + np.sin(phase)[:, None] * sums[1]
@@ -90,12 +90,12 @@ def _floor_metric(
     )
     clean, whole = min(1 - floor.level, 0.97), min(readings.correlation, 0.97)
     sharpness = clean / (1 - clean**2) / (whole / (1 - whole**2)) - 1
-    width, before = floor.stop - floor.start, floor.start - shifts // 2
+    width, before = floor.stop - floor.start, floor.start - int(metric.sum(axis=0).argmax())
     if sharpness < 0.5 or not length / 8 <= width < length or not -length < before < length:
-        return np.zeros(1)
+        return np.zeros(1), 0.0
     gains = aligned - clean * sums[2] if prefixed else -sums[2]
     boxes = moving_sums(gains, width)
-    return np.asarray(sharpness * boxes.take(before + np.arange(shifts), axis=1, mode="clip"))
+    return boxes.take(before + np.arange(metric.shape[1]), axis=1, mode="clip"), sharpness
 
 
 def measure(readings: Readings, grid: Grid, symbols: Integers) -> Marks:
@@ -126,8 +126,10 @@ def measure(readings: Readings, grid: Grid, symbols: Integers) -> Marks:
         metric, phase = -boxes[2], np.zeros(len(edges))
         found = 1 + 2 * metric.max(axis=1) / totals
     if len(chosen) >= 16:
-        metric = metric + _floor_metric(readings, sums, phase, totals.sum(), metric.shape[1])
-    drop = max(min(0.4 * group, 1.5), length / 32) * readings.correlation * totals / length
+        sharp, share = _floor_metric(readings, sums, phase, totals.sum(), metric)
+        metric = (metric + share * sharp) / (1 + share / 2)
+    blur = length / 32 * max(min(2 * (1 - readings.correlation), 1), 0.2)
+    drop = max(min(0.4 * group, 1.5), blur) * readings.correlation * totals / length
     late = peak_centres(metric, drop) - reach + means(np.rint(starts) - starts)
 
     evidence = totals * evidence_of(np.minimum(found, 0.9), readings.chance.independent)

@@ -26,13 +26,14 @@ def rayleigh_taps(powers: ArrayLike, rng: Seed = None) -> Complexes:
 def add_noise(y: ArrayLike, snr_db: float, rng: Seed = None) -> Complexes:
     """Add white complex noise, `snr_db` below a signal of unit power."""
     samples = np.asarray(y, complex)
-    return samples + 10 ** (-finite_number("snr_db", snr_db) / 20) * _gaussian(samples.shape, rng)
+    amplitude = 10 ** (-finite_number("snr_db", snr_db) / 20)
+    return np.asarray(samples + amplitude * _gaussian(samples.shape, rng))
 
 
 def shift_frequency(y: ArrayLike, cfo: float) -> Complexes:
     """Move the signal up by `cfo` cycles per sample."""
     samples = np.asarray(y, complex)
-    return samples * carrier(finite_number("cfo", cfo), samples.shape[-1])
+    return np.asarray(samples * carrier(finite_number("cfo", cfo), samples.shape[-1]))
 
 
 def _sample_at(samples: Complexes, times: Reals) -> Complexes:
@@ -49,7 +50,9 @@ def _sample_at(samples: Complexes, times: Reals) -> Complexes:
 def delay(y: ArrayLike, samples: float) -> Complexes:
     """Delay by any number of samples, whole or not, keeping the length."""
     values = np.asarray(y, complex)
-    return _sample_at(values, np.arange(values.shape[-1]) - finite_number("samples", samples))
+    return _sample_at(
+        values, np.arange(values.shape[-1], dtype=float) - finite_number("samples", samples)
+    )
 
 
 def stretch_clock(y: ArrayLike, ppm: float) -> Complexes:

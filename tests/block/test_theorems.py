@@ -1,5 +1,7 @@
 """The paper's matrices and theorems, against direct constructions."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -18,7 +20,7 @@ def algorithm_1(blocks, copies):
 
 def algorithm_2(blocks, copies, length):
     columns = []
-    for earlier, later in zip(blocks, blocks[1:], strict=False):
+    for earlier, later in pairwise(blocks):
         u, v = earlier[length:], later[length:]
         for q in range(copies):
             before, after = u.take(range(-q, 0), mode="wrap"), np.resize(v, copies - 1 - q)

@@ -14,7 +14,7 @@ COUNT = 100_000
 def pulses(rng):
     """Bursts of pulse-position keying, as aircraft send."""
     bits = rng.integers(2, size=COUNT // 2)
-    bursts = np.repeat(rng.random(COUNT // 250) < 0.3, 250)
+    bursts = np.convolve(rng.random(COUNT) < 0.001, np.ones(240), "same") > 0
     return np.stack([bits, 1 - bits], axis=1).ravel() * bursts + 0.03 * gaussian(rng, COUNT)
 
 

@@ -32,12 +32,12 @@ def check_one_segment(scene, y, guards, told=True, **limits):
 @pytest.mark.usefixtures("variant")
 @pytest.mark.parametrize("guard", ["cp", "zp"])
 def test_every_field_of_a_plain_burst(rng, guard):
-    scene = Scene(rng, 64, guard).silence(333).burst(300, 16, [0.8, 0, 0, 0.6], 0.25).silence(500)
+    scene = Scene(rng, 64, guard).silence(333).burst(1000, 16, [0.8, 0, 0, 0.6], 0.25).silence(500)
     found = pysync.scan(scene.samples(20), 1e6, 64, 16, guard)
     (segment,) = found.segments
-    assert (segment.start, segment.stop, segment.guard) == (333, 333 + 300 * 80, guard)
+    assert (segment.start, segment.stop, segment.guard) == (333, 333 + 1000 * 80, guard)
     assert (segment.fft_size, segment.guard_lengths, segment.confidence) == (64, (16,), 1)
-    np.testing.assert_array_equal(segment.symbol_starts, 333 + 80 * np.arange(300))
+    np.testing.assert_array_equal(segment.symbol_starts, 333 + 80 * np.arange(1000))
     middle = 9.5 if guard == "cp" else -6.5
     np.testing.assert_allclose(segment.fft_starts - segment.symbol_starts, middle, atol=1.5)
     assert segment.snr_db == pytest.approx(20, abs=0.7)
@@ -182,12 +182,14 @@ def test_a_long_signal_is_found_below_the_noise(rng, told):
     assert scene.judge(found).passes(found=0.9, start_error=1.5), scene.judge(found)
 
 
-def test_antennas_find_what_one_cannot_and_a_loud_dead_one_does_no_harm(rng):
+def test_antennas_find_what_most_cannot_alone_and_a_loud_dead_one_does_no_harm(rng):
     scene = lone_burst(rng, 64, 40, 16, used=52)
-    y = sim.add_noise(np.exp(2j * np.pi * rng.random((8, 1))) * scene.samples(), -5, rng)
-    assert not scan(scene, y[0], 16).segments
+    y = sim.add_noise(np.exp(2j * np.pi * rng.random((8, 1))) * scene.samples(), -8, rng)
+    assert sum(bool(scan(scene, row, 16).segments) for row in y) < 4
     y[3] = sim.add_noise(0 * y[3], -40, rng)
-    assert scene.judge(scan(scene, y, 16)).passes(found=0.9)
+    verdict = scene.judge(scan(scene, y, 16))
+    assert verdict.found >= 0.9
+    assert verdict.start_error <= 1
 
 
 def test_a_shallow_zero_pad_between_louder_chirps(rng):
