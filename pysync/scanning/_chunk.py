@@ -25,6 +25,7 @@ class Chunk:
     samples: NDArray[np.complex64]
     dc: Complexes
     powers: Reals  # of each antenna, roughly
+    unfiltered: "Chunk | None" = None
 
     @property
     def length(self) -> int:

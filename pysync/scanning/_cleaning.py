@@ -81,5 +81,5 @@ def filtered_forms(chunk: Chunk, fft_size: int) -> Iterator[Chunk]:
         gains = np.interp(bins, np.arange(size + 1), np.append(response, response[0]))
         samples = fft.ifft(spectrum * gains.astype(np.float32), overwrite_x=True)
         yield Chunk(
-            np.asarray(samples[:, : chunk.length], np.complex64), 0 * chunk.dc, chunk.powers
+            np.asarray(samples[:, : chunk.length], np.complex64), 0 * chunk.dc, chunk.powers, chunk
         )

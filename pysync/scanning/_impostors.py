@@ -22,7 +22,8 @@ def is_pulsed(readings: Readings) -> bool:
     width = min(numerology.fft_size, 1024)
     starts = np.rint(useful[:: 1 + len(useful) // 9]).astype(np.int64)
     starts -= 0 if numerology.prefixed else width
-    power = readings.meter.chunk.fold(starts, np.ones(len(starts)), width, 1, 0)[2]
+    chunk = readings.meter.chunk.unfiltered or readings.meter.chunk  # filters smooth spikes
+    power = chunk.fold(starts, np.ones(len(starts)), width, 1, 0)[2]
     power /= power.mean(axis=1, keepdims=True) + 1e-300
     return median((power**2).mean(axis=1)) > _SPIKY
 

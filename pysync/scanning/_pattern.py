@@ -40,9 +40,8 @@ class _Shape:
         gains, edges = edge_gains(readings, sums, self.reach), np.full(cycle, float(self.reach))
         shifts = np.linspace(-1, 1, 17) * (readings.numerology.shortest / 12 + 1)
         fits = [pattern_fits(gains, edges, each, shifts).max() for each in numerologies]
-        return (
-            np.array(fits, float) * 2 * min(readings.correlation, 0.7) * readings.chance.independent
-        )
+        scale = 2 * min(readings.correlation, 0.7) * readings.chance.independent
+        return np.asarray(scale * np.array(fits))
 
 
 def _candidates(like: Numerology, mean: float, doubt: float) -> Iterator[list[Numerology]]:
