@@ -6,10 +6,10 @@ import numpy as np
 
 from pysync._typing import Reals
 from pysync.scanning._grid import Numerology
-from pysync.scanning._lines import median
+from pysync.scanning._lines import median, spread_out
 from pysync.scanning._meter import Meter, correlations
 
-_MOST_ROWS, _MOST_COLUMNS = 128, 16
+_MOST_ROWS, _MOST_COLUMNS = 64, 12
 _BEST = 0.9995
 
 
@@ -36,7 +36,7 @@ class Chance:
         count = int(min(max(2 * (last - first) / length + 1.5, 1), _MOST_COLUMNS))
         apart = min(max(last - first, 0) / length + 1.5, count) / count
         offsets = last - np.arange(count) * ((last - first) / max(count - 1, 1))
-        sums = meter.contrast(starts[:: 1 + len(starts) // _MOST_ROWS], offsets, length)
+        sums = meter.contrast(starts[spread_out(len(starts), _MOST_ROWS)], offsets, length)
         heard = sums[2] > least_energy
         values, windows = correlations(sums) * heard, int(heard.sum())
 

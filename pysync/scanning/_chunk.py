@@ -14,7 +14,7 @@ from pysync._dsp import windowed_sinc
 from pysync._typing import Complexes, Integers, Reals
 from pysync.block._profile import UNIT_TAP
 
-_SAMPLED_BLOCKS, _BLOCK = 64, 128
+_SAMPLED_BLOCKS, _BLOCK = 48, 128
 _TAP_REACH = 6
 
 

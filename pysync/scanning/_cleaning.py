@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from pysync._typing import Reals
 from pysync.scanning._chunk import Chunk
@@ -57,10 +58,27 @@ def _unevenness(power: Reals) -> float:
     return float(np.mean((power / power.mean()) ** 2))
 
 
-def filtered_forms(chunk: Chunk, fft_size: int) -> Iterator[Chunk]:
-    """The chunk through each filter worth trying. None of them delays it."""
+def _filtered(chunk: Chunk, response: Reals) -> NDArray[np.complex64]:
+    """By overlap-save, so that the work arrays stay small."""
     from scipy import fft
 
+    margin, size = 2 * len(response), 16 * len(response)
+    gains = np.interp(
+        np.arange(size) / 16, np.arange(len(response)), response, period=len(response)
+    )
+    weights, dc = gains.astype(np.float32), chunk.dc[:, None].astype(np.complex64)
+    result = np.empty(chunk.samples.shape, np.complex64)
+    for start in range(0, chunk.length, size - 2 * margin):
+        first, kept = max(start - margin, 0), result[:, start : start + size - 2 * margin]
+        spectrum = fft.fft(chunk.samples[:, first : start + size - margin] - dc, size)
+        kept[:] = fft.ifft(spectrum * weights, overwrite_x=True)[:, start - first :][
+            :, : kept.shape[1]
+        ]
+    return result
+
+
+def filtered_forms(chunk: Chunk, fft_size: int) -> Iterator[Chunk]:
+    """The chunk through each filter worth trying. None of them delays it."""
     if 3 * chunk.powers.min() < chunk.powers.max():
         # The loudest antenna may be the best, or only the noisiest.
         gains = np.sqrt(chunk.powers.max() / (chunk.powers + 1e-12 * chunk.powers.max()))
@@ -72,14 +90,5 @@ def filtered_forms(chunk: Chunk, fft_size: int) -> Iterator[Chunk]:
         return
     power, frames = _spectrum(chunk, size)
     responses = _responses(power, frames, size / fft_size) if power.any() else []
-    if not responses:
-        return
-    padded = fft.next_fast_len(chunk.length + size)
-    spectrum = fft.fft(chunk.samples - chunk.dc[:, None].astype(np.complex64), padded)
-    bins = np.arange(padded) * (size / padded)
     for response in responses:
-        gains = np.interp(bins, np.arange(size + 1), np.append(response, response[0]))
-        samples = fft.ifft(spectrum * gains.astype(np.float32), overwrite_x=True)
-        yield Chunk(
-            np.asarray(samples[:, : chunk.length], np.complex64), 0 * chunk.dc, chunk.powers, chunk
-        )
+        yield Chunk(_filtered(chunk, response), 0 * chunk.dc, chunk.powers, chunk)

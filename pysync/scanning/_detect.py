@@ -20,7 +20,7 @@ _POOLED_ROWS = 16
 def search_step(numerology: Numerology) -> float:
     """Samples between the windows tried."""
     length = numerology.shortest
-    return max(length / (8 if length < 32 else 4), 1)
+    return max(length / (8 if length < 32 else 4 if length < 256 else 2.5), 1)
 
 
 @dataclass(frozen=True)

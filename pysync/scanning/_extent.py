@@ -13,6 +13,7 @@ from pysync.scanning._readings import Readings
 
 _REACH = 12  # symbols looked at beyond each end
 _EMPTY_COST = 3.0  # the most that one symbol without a guard counts against those beyond it
+_LONG_RUN = 256
 _BARRED = -1e6
 _LOUD = 0.35  # of the usual energy
 _MOST_COINCIDENCES = 6  # bursts on one grid; more, and the silences are part of the signal
@@ -29,7 +30,7 @@ def _repeating_energy(readings: Readings, starts: Reals) -> Reals:
     if not readings.numerology.prefixed or background > 0.7:
         return np.zeros(len(starts))
     between, energy = readings.gaps_beside(starts)
-    aligned = (between / readings.direction).real
+    aligned = readings.along(between)
     repeats = aligned > max(0.65 * readings.correlation, 0.35 + background / 2)
     if repeats.any():
         others = np.abs(between[~repeats & (energy > _LOUD * readings.usual_energy)]) ** 2
@@ -38,12 +39,11 @@ def _repeating_energy(readings: Readings, starts: Reals) -> Reals:
             independent = min(independent, np.log(2) / (median(others) + 1e-9))
         repeats &= (evidence_of(aligned, independent) > 14) | (aligned > 0.9) & (independent > 4)
     energy *= repeats
-    if readings.chance.independent > 6 and background < 0.3:
+    if readings.chance.independent > 6 and background < 0.3 and len(starts) < _LONG_RUN:
+        # A preamble cut short fills only the windows next to a guard.
         sums = readings.meter.sums(starts, np.array([-1.0, 1.0]) * length, length)
-        energy = np.maximum(
-            energy, sums[2] * ((correlations(sums) / readings.direction).real > 0.93)
-        )
-    return np.asarray(energy.max(axis=1))
+        energy = np.maximum(energy, sums[2] * (readings.along(correlations(sums)) > 0.93))
+    return np.asarray(np.maximum(energy[:, 0], energy[:, 1]))
 
 
 def in_preamble(readings: Readings, starts: Reals) -> Bools:
@@ -55,7 +55,7 @@ def _membership(readings: Readings, starts: Reals, any_phase: Bools | None = Non
     """The log-likelihood ratio that each of these guards is one of the run's."""
     raw, energy = readings.guards_at(starts)
     excess = (raw - readings.chance.background) * (energy > 0)
-    found = (excess / readings.direction).real
+    found = readings.along(excess)
     found = np.minimum(found if any_phase is None else np.where(any_phase, abs(excess), found), 1)
     # A little below the run's own, since first and last symbols meet ramps and gain changes.
     expected = min(max(readings.correlation, 0.05), 0.85)
@@ -88,7 +88,7 @@ def _membership(readings: Readings, starts: Reals, any_phase: Bools | None = Non
 def split_at_silences(readings: Readings) -> list[tuple[int, int]]:
     """The bursts of a run. Unrelated ones may lie on nearly one grid, so each is timed alone."""
     whole = [(0, len(readings.starts))]
-    if readings.symbol_evidence < 1:
+    if readings.symbol_evidence < 1 or readings.clear.all():
         return whole
     gains = _membership(readings, readings.starts, readings.clear)
     totals = np.append(0, gains.cumsum())
@@ -126,6 +126,10 @@ def fit_ends(
     Its guards must start within `limits`, and it crosses no silence beyond its `neighbours`.
     """
     wider = np.arange(symbols[0] - _REACH, symbols[-1] + _REACH + 1)
+    depth = int(_REACH / max(min(readings.symbol_evidence, 4), 0.05))
+    members = np.flatnonzero(readings.useful & (readings.aligned > readings.correlation / 2))
+    if len(members) > 8 * depth:  # the middle of a long run has no say
+        wider = np.delete(wider, slice(_REACH + members[4 * depth], _REACH + members[-4 * depth]))
     starts = grid.window_starts(wider)
     inside = (starts >= limits[0]) & (starts <= limits[1])
     wider, starts = wider[inside], starts[inside]
@@ -142,7 +146,7 @@ def fit_ends(
     good = np.flatnonzero((gains > 0) & ~beyond)
     if not len(good):
         return wider[:0]
-    depth = min(int(_REACH / max(min(readings.symbol_evidence, 4), 0.05)), (len(good) - 1) // 2)
+    depth = min(depth, (len(good) - 1) // 2)
     early, late = int(good[depth]), int(good[-1 - depth])
     first = early - int(gains[early::-1].cumsum().argmax())
-    return wider[first : late + 1 + int(gains[late:].cumsum().argmax())]
+    return np.arange(wider[first], wider[late + int(gains[late:].cumsum().argmax())] + 1)

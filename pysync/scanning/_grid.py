@@ -57,13 +57,20 @@ class Grid:
         return (symbols + self.rotation) % len(self.numerology.guards)
 
     def guard_lengths(self, symbols: Integers) -> Integers:
+        if len(self.numerology.guards) == 1:
+            return np.full(len(symbols), self.numerology.shortest)
         return np.array(self.numerology.guards)[self._places(symbols)]
 
     def guard_starts(self, symbols: Integers) -> Reals:
-        return self.origin + self.period * symbols + self.numerology.wobble[self._places(symbols)]
+        even = self.origin + self.period * symbols.astype(float)
+        if len(self.numerology.guards) == 1:
+            return even
+        return even + self.numerology.wobble[self._places(symbols)]
 
     def window_starts(self, symbols: Integers) -> Reals:
         """Where a window as long as the shortest guard lies in the middle of each guard."""
+        if len(self.numerology.guards) == 1:
+            return self.guard_starts(symbols)
         spare = self.guard_lengths(symbols) - self.numerology.shortest
         return self.guard_starts(symbols) + spare / 2
 

@@ -19,7 +19,7 @@ _SPIKY = 3.5  # kurtosis; OFDM has 2
 def is_pulsed(readings: Readings) -> bool:
     """Whether most symbols have their energy in spikes, as radar and transponder replies do."""
     numerology, useful = readings.numerology, readings.starts[readings.useful]
-    width = min(numerology.fft_size, 1024)
+    width = min(numerology.fft_size, 512)
     starts = np.rint(useful[:: 1 + len(useful) // 9]).astype(np.int64)
     starts -= 0 if numerology.prefixed else width
     chunk = readings.meter.chunk.unfiltered or readings.meter.chunk  # filters smooth spikes
@@ -31,8 +31,8 @@ def is_pulsed(readings: Readings) -> bool:
 def is_carrier(readings: Readings) -> bool:
     """Whether the guards are nearly as like the samples at unrelated lags, as with keyed tones."""
     numerology, chosen = readings.numerology, np.flatnonzero(readings.useful)
-    if not numerology.prefixed:
-        return False
+    if not numerology.prefixed or (len(chosen) > 100 and readings.chance.independent > 30):
+        return False  # a long run of carriers would have shown between the guards
     length = numerology.shortest
     chosen = chosen[:: 1 + len(chosen) * length // _MOST_SAMPLES * 4]
     starts, weights = np.rint(readings.starts[chosen]).astype(np.int64), readings.weights[chosen]

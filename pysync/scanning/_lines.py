@@ -1,11 +1,11 @@
-"""Straight lines and steps through noisy measurements with outliers."""
+"""Small statistics: samples, medians, and lines and steps through points with outliers."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pysync._typing import Reals
+from pysync._typing import Integers, Reals
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,14 @@ def median(values: Reals) -> float:
     """Several times quicker than NumPy's on a few values."""
     ordered = np.sort(values)
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
+def spread_out(count: int, most: int) -> Integers:
+    """Up to `most` indices below `count`, jittered so that they cannot follow a frame's pattern."""
+    places = np.arange(min(count, most))
+    if count <= most:
+        return places
+    return np.asarray((places + places * 0.618034 % 1) * (count / most), np.int64)
 
 
 def weighted_median(values: Reals, weights: Reals) -> float:

@@ -13,7 +13,9 @@ HERE = np.zeros(1)
 
 def correlations(sums: Singles) -> Complexes:
     """Each window's products over its energy; zero in silence."""
-    return np.asarray((sums[0] + 1j * sums[1]) / (sums[2].astype(float) + 1e-300))
+    values, energy = np.empty(sums.shape[1:], complex), sums[2] + np.float32(1e-37)
+    values.real, values.imag = sums[0] / energy, sums[1] / energy
+    return values
 
 
 def cell_for(guard_length: int) -> int:

@@ -101,7 +101,9 @@ def _piece(meter: Meter, track: Track, room: tuple[Span, Span], needed: float) -
     symbols = fit_ends(readings, grid, track.symbols, *room)
     if len(symbols) < 2:
         return None
-    if (symbols[0], len(symbols)) != (0, len(track.symbols)):
+    moved = abs(symbols[0]) + abs(symbols[-1] - track.symbols[-1])
+    judged = symbols if moved * 200 > len(symbols) else track.symbols
+    if judged is symbols:
         readings = Readings(meter, grid.numerology, grid.window_starts(symbols))
         if len(track.symbols) < min(len(symbols), 5) and not follow(readings):
             return None  # the symbols gained show that the guards slide
@@ -113,7 +115,7 @@ def _piece(meter: Meter, track: Track, room: tuple[Span, Span], needed: float) -
         track,
         int(symbols[0]),
         int(symbols[-1]) + 1,
-        find_paths(readings, grid, symbols),
+        find_paths(readings, grid, judged),
         evidence,
         readings.symbol_evidence,
         abs(readings.chance.background),

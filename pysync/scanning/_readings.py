@@ -1,5 +1,6 @@
 """What each symbol of a run shows in its guard, and whether the run is more than chance."""
 
+import cmath
 import math
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from pysync._typing import Bools, Complexes, Reals
 from pysync.scanning._chance import Chance, evidence_of
 from pysync.scanning._grid import Numerology
-from pysync.scanning._lines import median, weighted_median
+from pysync.scanning._lines import median, spread_out, weighted_median
 from pysync.scanning._meter import HERE, Meter, correlations
 
 _CLEAR = 7.0  # evidence that a symbol has a guard, by itself
@@ -26,10 +27,12 @@ class Readings:
     def __init__(self, meter: Meter, numerology: Numerology, starts: Reals) -> None:
         self.meter, self.numerology, self.starts = meter, numerology, starts
         self.raw, self.energy = self.guards_at(starts)
-        # Squared, so that quiet stretches with a little DC do not pass for the signal.
-        heard = np.minimum(self.energy, 4 * np.sort(self.energy)[len(starts) * 9 // 10]) + 1e-300
-        votes = heard / heard.max() * abs(self.raw) ** 2 + 1e-300
-        self.usual_energy = weighted_median(self.energy, votes) + 1e-300
+        # Loud and alike: quiet stretches with a little DC must not pass for the signal.
+        some = spread_out(len(starts), 256)
+        energy = self.energy[some]
+        heard = np.minimum(energy, 4 * np.sort(energy)[len(energy) * 9 // 10]) + 1e-300
+        votes = heard / heard.max() * abs(self.raw[some]) ** 2 + 1e-300
+        self.usual_energy = weighted_median(energy, votes) + 1e-300
         relative = self.energy / self.usual_energy
         self.chance = Chance(meter, numerology, starts, _QUIET * self.usual_energy)
 
@@ -37,10 +40,10 @@ class Readings:
         excess = (self.raw - self.chance.background) * (self.energy > 0)
         self.direction = 1 + 0j
         if numerology.prefixed:
-            self.direction = complex(np.exp(1j * np.angle(excess @ self.shares)))
-        self.aligned: Reals = (excess / self.direction).real
+            self.direction = cmath.exp(1j * cmath.phase((excess * self.shares).sum()))
+        self.aligned = self.along(excess)
         strength: Reals = np.abs(excess) if numerology.prefixed else self.aligned
-        self.clear: Bools = evidence_of(strength, self.chance.independent) > _CLEAR
+        self.clear: Bools = strength > math.sqrt(-math.expm1(-_CLEAR / self.chance.independent))
         if numerology.prefixed and (doubtful := self.clear & (relative < _QUIET)).any():
             before, after = (abs(gaps) for gaps in self.gaps_beside(starts[doubtful])[0].T)
             self.clear[doubtful] = np.maximum(before, after) < 0.6 * strength[doubtful]
@@ -59,6 +62,10 @@ class Readings:
         length = self.numerology.shortest
         independent = self.chance.independent / len(self.meter.chunk.samples)
         return min(max(length / independent, 1), length / 4 + 1)
+
+    def along(self, values: Complexes) -> Reals:
+        """The part of each correlation that has the run's phase."""
+        return self.direction.real * values.real + self.direction.imag * values.imag
 
     def guards_at(self, starts: Reals) -> tuple[Complexes, Reals]:
         """The correlation and the energy of a guard at each start."""
@@ -83,7 +90,7 @@ class Readings:
         sums = self.meter.sums(self.starts, np.array([-2.0, 2.0]) * length, length)
         sides = self.shares @ correlations(sums) / self.shares.sum() - self.chance.background
         luck = 1.5 / math.sqrt(2 * count * self.chance.independent)
-        return max(float((sides / self.direction).real.max()) - luck, 0)
+        return max(float(self.along(sides).max()) - luck, 0)
 
     def evidence(self) -> float:
         """The log-likelihood ratio of the run against chance.

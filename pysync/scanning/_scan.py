@@ -22,7 +22,7 @@ from pysync.scanning._results import Scan
 from pysync.scanning._stitch import stitch
 
 _LONGEST_PATTERN = 256
-_MOST_CHUNK_SAMPLES, _MOST_CHUNK_CELLS = 2**22, 2**20
+_MOST_COPIED, _MOST_VIEWED, _MOST_CELLS = 2**22, 2**24, 2**20  # in one chunk
 _MARGIN_SYMBOLS = 16
 
 
@@ -38,12 +38,13 @@ def _checked_pattern(guard_length: Any, fft_size: int) -> tuple[int, ...]:
     return next(pattern[:n] for n in range(1, count + 1) if pattern[:n] * (count // n) == pattern)
 
 
-def _borders(length: int, antennas: int, period: float, cell: int) -> list[int]:
+def _borders(length: int, period: float, most: int) -> list[int]:
     """Chunks hold thousands of symbols, for weak signals' sake, as far as memory allows."""
-    most = min(_MOST_CHUNK_SAMPLES // antennas, _MOST_CHUNK_CELLS * cell)
-    size = max(min(max(4096 * period, 2**18), most), 4 * _MARGIN_SYMBOLS * period)
+    size = max(min(max(8192 * period, 2**18), most), 4 * _MARGIN_SYMBOLS * period)
     count = math.ceil(length / size)
-    return [length * index // count for index in range(count + 1)]
+    # Short and long in turn, so that two threads do not both want the interpreter at once.
+    inner = (length * (5 * index - index % 2) // (5 * count) for index in range(count))
+    return [*inner, length]
 
 
 def scan(
@@ -131,7 +132,9 @@ def scan(
         owned = (p.within(borders[0] - 1.5 * p.grid.period, borders[1] + 2) for p in found)
         return [piece for piece in owned if piece.count]
 
-    chunks = list(pairwise(_borders(length, antennas, period, job.cell)))
+    is_viewed = isinstance(source, np.ndarray) and source.dtype == np.complex64
+    most = min((_MOST_VIEWED if is_viewed else _MOST_COPIED) // antennas, _MOST_CELLS * job.cell)
+    chunks = list(pairwise(_borders(length, period, most)))
     pieces: list[Piece] = []
     # The first guards found are tried first everywhere after, which keeps the chunks in agreement.
     while chunks and not job.known:

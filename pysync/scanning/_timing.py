@@ -11,9 +11,10 @@ from pysync.block._profile import find_floor, profile_of
 from pysync.scanning._chance import evidence_of
 from pysync.scanning._detect import search_step
 from pysync.scanning._grid import Grid
+from pysync.scanning._lines import spread_out
 from pysync.scanning._readings import Readings
 
-_MOST_GROUPS = 48
+_MOST_GROUPS = 40
 _GROUP_EVIDENCE = 16.0  # enough that a group's peak is seldom noise
 _CHEAP_SAMPLES = 2**13  # of guard; so many are folded even if fewer would do
 
@@ -38,11 +39,7 @@ def sample_of(readings: Readings, among: Integers | None = None) -> Integers:
     useful = np.flatnonzero(readings.useful) if among is None else among
     needed = _MOST_GROUPS * _group_size(readings)
     count = max(needed, _CHEAP_SAMPLES // readings.numerology.shortest)
-    if len(useful) <= count:
-        return useful
-    # An irrational share of each stride, so that the choice cannot follow a pattern or a frame.
-    places = np.arange(count)
-    return useful[((places + places * 0.618034 % 1) * (len(useful) / count)).astype(np.int64)]
+    return useful[spread_out(len(useful), count)]
 
 
 def _group_size(readings: Readings) -> int:
@@ -55,7 +52,7 @@ def fold_groups(readings: Readings, starts: Reals, weights: Reals, group: int, r
     sums = meter.chunk.fold(
         np.rint(starts).astype(np.int64) - reach, weights, width, group, meter.lag
     )
-    if meter.lag:
+    if readings.chance.background:
         sums[0] -= readings.chance.background.real * sums[2]
         sums[1] -= readings.chance.background.imag * sums[2]
     return sums
@@ -117,7 +114,7 @@ def measure(readings: Readings, grid: Grid, symbols: Integers) -> Marks:
     boxes = moving_sums(sums, length)
     rows = np.arange(len(edges))
     if grid.numerology.prefixed:
-        size = np.hypot(boxes[0], boxes[1])
+        size = np.sqrt(boxes[0] ** 2 + boxes[1] ** 2)
         metric = size - readings.correlation * boxes[2]
         best = metric.argmax(axis=1)
         phase = np.arctan2(boxes[1, rows, best], boxes[0, rows, best])

@@ -1,6 +1,9 @@
 /* Running totals of the lag products, kept once per cell of samples. This is the one pass that a
  * scan makes over every sample. Each cell is summed in single precision, the totals in double. */
 
+/* The processor's own prefetch stops at each page, and cannot follow one window to a symbol. */
+enum { PREFETCH_FLOATS = 512, PREFETCH_ROWS = 8 };
+
 typedef struct { float re, im, twice_energy; } cell_sum;
 
 static inline cell_sum sum_cell(const float *early, const float *late, int64_t count, float dc_re,
@@ -16,6 +19,7 @@ static inline cell_sum sum_cell(const float *early, const float *late, int64_t c
             signs[lane] = lane % 2 ? -1.0f : 1.0f;
         }
         for (; i + FLOAT_LANES <= 2 * count; i += FLOAT_LANES) {
+            __builtin_prefetch(late + i + PREFETCH_FLOATS);
             floats a = load_floats(early + i) - dc, b = load_floats(late + i) - dc;
             re += a * b;
             crossed += a * swap_pairs(b);
@@ -61,9 +65,14 @@ static void running_sums(const csync_samples *samples, int64_t lag, int64_t cell
     }
 }
 
+static inline double within(double position, int64_t cells)
+{
+    return position > 0 ? MIN(position, (double)cells) : 0;
+}
+
 static inline void total_at(const double *running, int64_t cells, double position, double *total)
 {
-    position = position > 0 ? MIN(position, (double)cells) : 0;
+    position = within(position, cells);
     int64_t cell = MIN((int64_t)position, cells - 1);
     const double fraction = position - (double)cell, *at = running + 3 * cell;
     for (int c = 0; c < 3; c++)
@@ -77,6 +86,13 @@ static void window_sums(const double *running, int64_t cells, const double *anch
     const int64_t plane = rows * columns;
     for (int64_t row = 0; row < rows; row++)
         for (int64_t column = 0; column < columns; column++, sums++) {
+#ifdef VECTOR_BYTES
+            if (columns <= 2 && row + PREFETCH_ROWS < rows) {
+                double ahead = anchors[row + PREFETCH_ROWS] + offsets[column];
+                __builtin_prefetch(running + 3 * (int64_t)within(ahead, cells));
+                __builtin_prefetch(running + 3 * (int64_t)within(ahead + width, cells) + 3);
+            }
+#endif
             double start = anchors[row] + offsets[column], before[3], after[3];
             total_at(running, cells, start, before);
             total_at(running, cells, start + width, after);

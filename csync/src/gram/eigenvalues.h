@@ -1,7 +1,7 @@
 /* The sum of the smallest eigenvalues, one matrix in each lane: Householder reduction to a
  * tridiagonal matrix, then bisection on Sturm counts. Matrices are scaled to unit trace. */
 
-enum { ROOTS_AT_ONCE = 4, STEPS_PER_RESCALE = 8, BISECTIONS = 46 };
+enum { ROOTS_AT_ONCE = 4, STEPS_PER_RESCALE = 8, BISECTIONS = 43 };
 
 /* One row's share of a reduction step. The matrix still owes the update -(v w^H + w v^H) of the
  * last reflector, and is multiplied by the next one in the same pass. */
@@ -15,28 +15,49 @@ static inline complexes updated(complexes a, const reflector_row *row, complexes
     return out;
 }
 
-/* Updates a column, and adds its part of the Hermitian product with the next reflector. */
-static inline void update_and_multiply(complexes *restrict column, reflector_row *restrict rows,
-                                       int64_t length)
+/* Updates one entry below the diagonal, and adds it to both of the products that it is part of. */
+static inline void visit(complexes *entry, const reflector_row *row, const reflector_row *pivot,
+                         complexes *row_sum, complexes *column_sum)
 {
-    const complexes v = rows[0].v, w = rows[0].w, next = rows[0].next;
-    complexes sum = rows[0].product;
-    doubles diagonal = updated(column[0], rows, v, w).re;
-    column[0].re = diagonal;
-    sum.re += diagonal * next.re;
-    sum.im += diagonal * next.im;
-    for (int64_t i = 1; i < length; i++) {
-        reflector_row *row = rows + i;
-        complexes a = updated(column[i], row, v, w);
-        column[i].re = a.re;
-        column[i].im = a.im;
-        row->product.re = row->product.re + a.re * next.re - a.im * next.im;
-        row->product.im = row->product.im + a.re * next.im + a.im * next.re;
-        sum.re = sum.re + a.re * row->next.re + a.im * row->next.im;
-        sum.im = sum.im + a.re * row->next.im - a.im * row->next.re;
+    const complexes a = updated(*entry, row, pivot->v, pivot->w);
+    entry->re = a.re;
+    entry->im = a.im;
+    row_sum->re = row_sum->re + a.re * pivot->next.re - a.im * pivot->next.im;
+    row_sum->im = row_sum->im + a.re * pivot->next.im + a.im * pivot->next.re;
+    column_sum->re = column_sum->re + a.re * row->next.re + a.im * row->next.im;
+    column_sum->im = column_sum->im + a.re * row->next.im - a.im * row->next.re;
+}
+
+static inline complexes visit_diagonal(complexes *entry, const reflector_row *row, complexes sum)
+{
+    entry->re = updated(*entry, row, row->v, row->w).re;
+    sum.re += entry->re * row->next.re;
+    sum.im += entry->re * row->next.im;
+    return sum;
+}
+
+/* Updates the trailing matrix, and multiplies it by the next reflector. Columns go two at a time:
+ * the rows outgrow the first-level cache, and this halves the passes over them. */
+static void update_and_multiply(complexes *restrict first, reflector_row *restrict rows,
+                                int64_t length)
+{
+    for (; length > 1; first += 2 * length - 1, rows += 2, length -= 2) {
+        complexes *second = first + length - 1, lower = rows[1].product;
+        complexes upper = visit_diagonal(first, rows, rows[0].product);
+        visit(first + 1, rows + 1, rows, &lower, &upper);
+        lower = visit_diagonal(second + 1, rows + 1, lower);
+        for (int64_t i = 2; i < length; i++) {
+            complexes sum = {rows[i].product.re, rows[i].product.im};
+            visit(first + i, rows + i, rows, &sum, &upper);
+            visit(second + i, rows + i, rows + 1, &sum, &lower);
+            rows[i].product.re = sum.re;
+            rows[i].product.im = sum.im;
+        }
+        rows[0].product = upper;
+        rows[1].product = lower;
     }
-    rows[0].product.re = sum.re;
-    rows[0].product.im = sum.im;
+    if (length)
+        rows[0].product = visit_diagonal(first, rows, rows[0].product);
 }
 
 /* `coupling[k]` is the squared entry between diagonal entries k - 1 and k. */
@@ -72,9 +93,7 @@ static void tridiagonalize(complexes *column, int64_t size, reflector_row *rows,
         coupling[k + 1] = norm_squared + 1e-36; /* never zero, so the Sturm sequence goes on */
 
         column += length;
-        complexes *trailing = column;
-        for (int64_t j = 1; j < length; trailing += length - j, j++)
-            update_and_multiply(trailing, rows + j, length - j);
+        update_and_multiply(column, rows + 1, length - 1);
 
         doubles along = all_doubles(0);
         for (int64_t i = 1; i < length; i++)
