@@ -62,7 +62,7 @@ class Grid:
         return np.array(self.numerology.guards)[self._places(symbols)]
 
     def guard_starts(self, symbols: Integers) -> Reals:
-        even = self.origin + self.period * symbols.astype(float)
+        even: Reals = self.origin + self.period * symbols.astype(float)
         if len(self.numerology.guards) == 1:
             return even
         return even + self.numerology.wobble[self._places(symbols)]
