@@ -1,5 +1,7 @@
 """What happens to a signal between transmitter and file."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,6 +10,7 @@ from pysync._dsp import carrier, windowed_sinc
 from pysync._typing import Complexes, Reals, Seed
 
 _REACH = 16  # samples on each side of an interpolated one
+_STEPS = 4096  # to a sample; rounding to them leaves errors below -70 dB
 
 
 def _gaussian(shape: tuple[int, ...], rng: Seed) -> Complexes:
@@ -36,13 +39,18 @@ def shift_frequency(y: ArrayLike, cfo: float) -> Complexes:
     return np.asarray(samples * carrier(finite_number("cfo", cfo), samples.shape[-1]))
 
 
+@cache
+def _interpolators() -> Reals:
+    """A row of weights for each neighbour, and a column for each step between two samples."""
+    neighbours = np.arange(-_REACH, _REACH + 1)[:, None]
+    return windowed_sinc(neighbours + 0.5 - np.arange(_STEPS) / _STEPS, _REACH + 0.5)
+
+
 def _sample_at(samples: Complexes, times: Reals) -> Complexes:
-    steps = 4096  # to a sample; rounding to them leaves errors below -70 dB
-    nearest, step = np.divmod(np.round((times + 0.5) * steps).astype(np.int64), steps)
+    nearest, step = np.divmod(np.round((times + 0.5) * _STEPS).astype(np.int64), _STEPS)
     padded = np.pad(samples, [(0, 0)] * (samples.ndim - 1) + [(1, 1)])
     result = np.zeros((*samples.shape[:-1], len(times)), complex)
-    for shift in range(-_REACH, _REACH + 1):
-        weights = windowed_sinc(shift + 0.5 - np.arange(steps) / steps, _REACH + 0.5)
+    for shift, weights in enumerate(_interpolators(), -_REACH):
         result += weights[step] * padded.take(nearest + shift + 1, axis=-1, mode="clip")
     return result
 
