@@ -3,12 +3,13 @@
 import math
 import numbers
 from collections.abc import Collection
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Choice = TypeVar("Choice", bound=str)
+_REAL = float, int, numbers.Real  # the abstract class alone is slow to test
 MOST_ANTENNAS = 1024
 FFT_SIZES = 4, 2**20  # the least and the most that a scan takes
 
@@ -24,7 +25,7 @@ def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> i
 
 
 def finite_number(name: str, value: Any) -> float:
-    if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+    if not (isinstance(value, _REAL) and math.isfinite(value)):
         raise ValueError(f"{name} must be a finite real number, not {value!r}")
     return float(value)
 
@@ -36,9 +37,8 @@ def positive_number(name: str, value: Any) -> float:
 
 
 def one_of(name: str, value: Any, choices: Collection[Choice]) -> Choice:
-    for choice in choices:
-        if isinstance(value, str) and value == choice:
-            return choice
+    if isinstance(value, str) and value in choices:
+        return cast("Choice", value)
     raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
 
 

@@ -121,9 +121,13 @@ def choose_repetition(
 def eigenvalue_costs(stream: Stream, layout: Layout, workers: int = 1) -> Reals:
     """The sum of the layout's null eigenvalues at every offset, added over the antennas."""
     period, blocks = stream.period, stream.blocks - layout.spare_blocks
-    cost = np.zeros(period)
-    for samples in stream.samples:
-        table = csync.lag_table(samples, blocks, period, period - 1 + layout.reach, layout.lags)
+    span = period - 1 + layout.reach
+    tables = (
+        csync.lag_table(stream.samples[antenna], blocks, period, span, layout.lags)
+        for antenna in range(len(stream.samples))
+    )
+    cost = _sweep(next(tables), layout, period, workers)
+    for table in tables:
         cost += _sweep(table, layout, period, workers)
     return cost
 
@@ -133,7 +137,7 @@ def _sweep(table: Reals, layout: Layout, offsets: int, workers: int) -> Reals:
         return csync.eigenvalue_sums(table, layout.rows, 0, offsets, layout.null_size)
     # Whole batches of lanes, so that the costs do not depend on how they were shared out.
     batches = max(offsets // _LANES, 1)
-    shares = min(batches, 4 * workers)
+    shares = min(batches, 16 * workers)
     cuts = [_LANES * (batches * i // shares) for i in range(shares)] + [offsets]
 
     def share(i: int) -> Reals:
