@@ -12,10 +12,12 @@ import numpy as np
 
 from pysync._dsp import moving_sums
 from pysync._typing import Guard, Reals
+from pysync.scanning._find import find_pieces
 from pysync.scanning._grid import Numerology
 from pysync.scanning._meter import Meter
+from pysync.scanning._overlaps import without_overlaps
 from pysync.scanning._pattern import measured_numerology
-from pysync.scanning._pieces import Piece, find_pieces, total_evidence, without_overlaps
+from pysync.scanning._pieces import Piece, total_evidence
 
 _SHORTEST_SHARE = 1 / 128  # of the FFT size
 _MULTIPLES = (1, 2, 4, 12, 48)  # few suit short bursts, and many a weak steady signal

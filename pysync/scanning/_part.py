@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from pysync._typing import Guard
 from pysync.scanning._chunk import open_chunk
 from pysync.scanning._cleaning import filtered_forms
+from pysync.scanning._find import find_pieces
 from pysync.scanning._grid import Numerology
 from pysync.scanning._guards import discover_pieces, finest_cell
 from pysync.scanning._lag import likely_lag
 from pysync.scanning._meter import Meter, cell_for
-from pysync.scanning._pieces import Piece, find_pieces, total_evidence, without_overlaps
+from pysync.scanning._overlaps import without_overlaps
+from pysync.scanning._pieces import Piece, total_evidence
 
 
 @dataclass(frozen=True)

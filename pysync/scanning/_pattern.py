@@ -16,7 +16,7 @@ from pysync.scanning._timing import fold_groups
 
 _LONGEST_CYCLE = 32
 _USUAL_CLOCK_ERROR = 40e-6  # a standard deviation
-_PATTERN_COST = 5.0  # log-odds against a pattern, for each e-fold of its cycle
+_PATTERN_COST = 12.0  # log-odds against any pattern
 _MOST_PIECES, _MOST_FOLDED, _MOST_LENGTHS = 6, 2**18, 16
 
 
@@ -84,7 +84,9 @@ def measured_numerology(meter: Meter, pieces: list[Piece]) -> Numerology:
         totals = np.sum([shape.evidence(numerologies) for shape in shapes], axis=0)
         totals -= ((numerologies[0].period - like.fft_size - mean) / doubt) ** 2 / 2
         # Fuller symbols and second transmitters bend the shape in proportion to the evidence.
-        totals -= math.log(cycle) * (_PATTERN_COST + len(shapes) + 0.003 * abs(totals))
+        totals -= (
+            math.log(cycle) * (2 + len(shapes) + 0.003 * abs(totals)) + (cycle > 1) * _PATTERN_COST
+        )
         if totals.max() > best[0]:
             best = float(totals.max()), numerologies[int(totals.argmax())]
     return best[1]

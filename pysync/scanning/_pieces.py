@@ -1,24 +1,13 @@
-"""Runs that are timed and believed, and the choice between those that claim the same samples."""
+"""A run of symbols that is timed and believed."""
 
-import math
-from bisect import bisect
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pysync._typing import Integers, Reals
-from pysync.scanning._detect import score_windows
-from pysync.scanning._extent import fit_ends, in_preamble, split_at_silences, true_stretches
-from pysync.scanning._follow import Track, follow
-from pysync.scanning._grid import Grid, Numerology
-from pysync.scanning._impostors import is_impostor, is_pulsed
-from pysync.scanning._meter import Meter
-from pysync.scanning._paths import Paths, find_paths
-from pysync.scanning._readings import Readings
-
-Span = tuple[float, float]
-_FAINT = 1.0  # evidence in a symbol
-_EDGE_SLACK = 1.5  # samples that a symbol may seem to stick out of the recording
+from pysync.scanning._follow import Track
+from pysync.scanning._grid import Grid
+from pysync.scanning._paths import Paths
 
 
 @dataclass(frozen=True)
@@ -63,133 +52,3 @@ class Piece:
 
 def total_evidence(pieces: list[Piece]) -> float:
     return sum(piece.evidence for piece in pieces)
-
-
-def _bursts(readings: Readings) -> list[Readings]:
-    """The stretches of a rough run between its preambles and its silences."""
-
-    def part(whole: Readings, first: int, stop: int) -> Readings:
-        if stop - first == len(whole.starts):
-            return whole
-        return Readings(whole.meter, whole.numerology, whole.starts[first:stop])
-
-    data = true_stretches(~in_preamble(readings, readings.starts))
-    packets = [part(readings, first, stop) for first, stop in data if stop - first > 1]
-    return [part(packet, *span) for packet in packets for span in split_at_silences(packet)]
-
-
-def _room(meter: Meter, tracks: list[Track], index: int) -> tuple[Span, Span]:
-    """Where a track's guards may lie at all, and where its neighbours' begin."""
-    track, length = tracks[index], tracks[index].grid.numerology.shortest
-    limits = [-length / 2, meter.chunk.length - meter.lag - length / 2]
-    neighbours, period = [-np.inf, np.inf], track.grid.period
-    for end, outward in ((0, -1), (-1, 1)):
-        if 0 <= index + outward < len(tracks):
-            other = tracks[index + outward]
-            facing = float(other.grid.guard_starts(other.symbols[[-1 - end]])[0])
-            neighbours[end] = facing - outward * 3.5 * period
-            apart = outward * (facing - float(track.grid.guard_starts(track.symbols[[end]])[0]))
-            # A neighbour on nearly the same grid was parted from this track for a reason.
-            if apart > period / 2 and abs(math.remainder(apart, period)) < length / 2:
-                limits[end] = facing - outward * period / 2
-    return (limits[0], limits[1]), (neighbours[0], neighbours[1])
-
-
-def _piece(meter: Meter, track: Track, room: tuple[Span, Span], needed: float) -> Piece | None:
-    grid = track.grid
-    readings = Readings(meter, grid.numerology, grid.window_starts(track.symbols))
-    symbols = fit_ends(readings, grid, track.symbols, *room)
-    if len(symbols) < 2:
-        return None
-    moved = abs(symbols[0]) + abs(symbols[-1] - track.symbols[-1])
-    judged = symbols if moved * 200 > len(symbols) else track.symbols
-    if judged is symbols:
-        readings = Readings(meter, grid.numerology, grid.window_starts(symbols))
-        if len(track.symbols) < min(len(symbols), 5) and not follow(readings):
-            return None  # the symbols gained show that the guards slide
-    evidence = readings.evidence()
-    if evidence < needed or readings.useful.sum() < 2 or is_impostor(readings):
-        return None
-    before = grid.window_starts(symbols[0] - np.array([2, 1]))
-    piece = Piece(
-        track,
-        int(symbols[0]),
-        int(symbols[-1]) + 1,
-        find_paths(readings, grid, judged),
-        evidence,
-        readings.symbol_evidence,
-        abs(readings.chance.background),
-        bool(in_preamble(readings, before).any()),
-    )
-    return piece.within(-_EDGE_SLACK, meter.chunk.length + _EDGE_SLACK)
-
-
-def _believed(meter: Meter, tracks: list[Track], needed: float) -> list[Piece]:
-    """The tracks that prove real. One that does not must not stay in its neighbours' way."""
-    found = [_piece(meter, each, _room(meter, tracks, i), needed) for i, each in enumerate(tracks)]
-    pieces = [piece for piece in found if piece]
-    real = [piece.track for piece in pieces]
-    beside = [
-        any(p is None for p in found[max(i - 1, 0) : i + 2]) for i, f in enumerate(found) if f
-    ]
-    for i in np.flatnonzero(beside).tolist():
-        pieces[i] = _piece(meter, real[i], _room(meter, real, i), needed) or pieces[i]
-    return [piece for piece in pieces if piece.count > 1]
-
-
-def find_pieces(
-    meter: Meter, numerology: Numerology, needed: float, slack: float = 0.0
-) -> list[Piece]:
-    """Every run of these symbols whose evidence is at least `needed`, in order of time."""
-
-    def pieces_along(runs: list[Reals]) -> list[Piece]:
-        whole = (Readings(meter, numerology, starts) for starts in runs if len(starts) > 1)
-        promising = (run for run in whole if run.is_promising(needed) and not is_pulsed(run))
-        bursts = (burst for run in promising for burst in _bursts(run))
-        tracks = [track for burst in bursts for track in follow(burst, slack)]
-        return _believed(meter, tracks, needed)
-
-    pieces = []
-    for scores in score_windows(meter, numerology):
-        found = pieces_along(scores.runs())
-        strong = [piece.span() for piece in found if piece.density > _FAINT]
-        pieces += found + pieces_along(scores.faint_runs(strong))
-    return without_overlaps(pieces, needed)
-
-
-def _give_way(kept: Piece, rival: Piece, slack: float) -> Piece:
-    """A short guard also fits the last long-guarded symbol; there the denser evidence wins."""
-    (start, stop), (rival_start, rival_stop) = kept.span(), rival.span()
-    overlap = min(stop, rival_stop) - max(start, rival_start)
-    if rival.density < kept.density or overlap > 2.5 * kept.grid.period or kept.count < 5:
-        return kept
-    if rival_start < start - slack:
-        return kept.within(rival_stop - slack, np.inf)
-    return kept.within(-np.inf, rival_start + slack) if rival_stop > stop + slack else kept
-
-
-def without_overlaps(pieces: list[Piece], needed: float) -> list[Piece]:
-    """Stronger pieces first; a weaker one keeps what is left of it, if that is still enough."""
-    kept: list[Piece] = []
-    spans: list[tuple[float, float]] = []
-    waiting = sorted(pieces, key=lambda piece: piece.evidence)
-    while waiting:
-        piece = waiting.pop()
-        (start, stop), slack = piece.span(), 0.4 * piece.grid.numerology.shortest + 1
-        index = bisect(spans, (stop - slack, 0.0)) - 1
-        if index < 0 or spans[index][1] <= start + slack:
-            kept.insert(index + 1, piece)
-            spans.insert(index + 1, (start, stop))
-            continue
-        kept[index] = _give_way(kept[index], piece, slack / 2)
-        taken_start, taken_stop = spans[index] = kept[index].span()
-        early, late = (
-            piece.within(-np.inf, taken_start + slack / 2),
-            piece.within(taken_stop - slack / 2, np.inf),
-        )
-        for rest in (early, late):
-            if rest.count == piece.count or (
-                rest.count > 1 and piece.evidence * rest.count / piece.count >= needed
-            ):
-                waiting.append(replace(rest, evidence=piece.evidence * rest.count / piece.count))
-    return kept

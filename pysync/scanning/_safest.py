@@ -1,5 +1,8 @@
-"""The safest FFT start. A flat stretch of the profile may be a true floor, whose middle is best;
-when echoes fill the guard it is only a step, and the edge or balance method tells which end."""
+"""The safest FFT start.
+
+A flat stretch of the profile may be a true floor, whose middle is best. When echoes fill the guard
+it is only a step, and the edge or balance method tells which end is right.
+"""
 
 import math
 
@@ -35,12 +38,7 @@ def _by_balance(search: Search, middle: int, resolution: float) -> int:
 
 
 def safest_start(
-    readings: Readings,
-    starts: Integers,
-    floor: Floor,
-    lag: float,
-    phase: float | None,
-    resolution: float,
+    readings: Readings, starts: Integers, floor: Floor, lag: float, phase: float | None
 ) -> float:
     """In samples after `starts`, the windows whose profile has this `floor`."""
     numerology, chunk = readings.numerology, readings.meter.chunk
@@ -50,13 +48,14 @@ def safest_start(
     affordable = by_balance or length <= _edge.LONGEST_GUARD
     if floor.level > _NOISY_FLOOR or len(starts) < _edge.LEAST_BLOCKS or not affordable:
         return middle
-    starts = starts[
-        :: math.ceil(len(starts) / min(max(_ENOUGH_SAMPLES // length, 32), _MOST_SYMBOLS))
-    ]
+    most = min(max(_ENOUGH_SAMPLES // length, 32), _MOST_SYMBOLS)
+    starts = starts[:: math.ceil(len(starts) / most)]
     first, count = floor.start - 2, floor.stop - floor.start + 5
     # A cut is a block's start: one guard before the FFT's with a prefix, the same with a pad.
     cuts = starts + first - length * numerology.prefixed
     search = Search(chunk.samples, cuts, count, size, length, phase, chunk.dc)
     usual = int(middle) - first
-    best = _by_balance(search, usual, resolution) if by_balance else _by_edge(search, usual)
+    best = (
+        _by_balance(search, usual, readings.resolution) if by_balance else _by_edge(search, usual)
+    )
     return middle if best == usual else float(first + best)

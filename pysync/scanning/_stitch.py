@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pysync._typing import Reals
-from pysync.scanning._follow import LEAST_PHASE_STEP, least_timing_step
+from pysync.scanning._cuts import LEAST_PHASE_STEP, least_timing_step
 from pysync.scanning._lines import least_squares
 from pysync.scanning._pieces import Piece
 from pysync.scanning._results import Segment
