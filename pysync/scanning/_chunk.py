@@ -70,15 +70,17 @@ def _dc_and_power(samples: NDArray[np.complex64]) -> tuple[Complexes, Reals]:
     return dc * (abs(dc) ** 2 * total > 9 * np.maximum(scatter, 1 / size)), power
 
 
+def _is_real(rows: NDArray[Any]) -> bool:
+    """Whatever the type says. A glance at a few samples usually settles it."""
+    glance = rows[:, :: 1 + rows.shape[1] // 64]
+    return rows.dtype.kind != "c" or not (glance.imag.any() or rows.imag.any())
+
+
 def _converted(rows: NDArray[Any]) -> Chunk:
-    if rows.dtype.kind != "c" or not (
-        rows[:, :: 1 + rows.shape[1] // 64].imag.any() or rows.imag.any()
-    ):
-        rows = _analytic(rows.real)
-    usable = rows.dtype == np.complex64 and rows.flags.aligned and rows.strides[1] == 8
-    samples = (
-        rows if usable and rows.strides[0] % 8 == 0 else np.array(rows, np.complex64, order="C")
-    )
+    samples = _analytic(rows.real) if _is_real(rows) else rows
+    is_packed = samples.flags.aligned and samples.strides[1] == 8 and samples.strides[0] % 8 == 0
+    if samples.dtype != np.complex64 or not is_packed:
+        samples = np.array(samples, np.complex64, order="C")
     return Chunk(samples, *_dc_and_power(samples))
 
 

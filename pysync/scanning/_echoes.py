@@ -7,9 +7,10 @@ import numpy as np
 from pysync._typing import Reals
 from pysync.block._profile import Floor
 from pysync.scanning._readings import Readings
+from pysync.scanning._safest import Safest
 
 _WEAKEST_PATH = 0.04  # share of the signal's power
-_PROOF, _HINT = 4.2, 3.5  # standard errors that a further path needs, and that a hint is worth
+_PROOF, _HINT = 5.0, 4.0  # standard errors that a further path needs, and that a hint is worth
 
 
 def _crossing(rise: Reals, level: float) -> float:
@@ -64,10 +65,10 @@ class Steps:
         explains = powers > self.unexplained - 1.5 * errors
         proof = powers / errors + _HINT * (explains & (abs(skipped + counts - hint) < 1))
         best = int((proof * (counts > self.resolution)).argmax())
-        is_there = proof[best] > _PROOF and powers[best] > _WEAKEST_PATH
+        is_there = proof[best] > _PROOF and powers[best] > 2 * _WEAKEST_PATH
         return float(skipped + counts[best]) if is_there else 0.0
 
-    def outer_paths(self, safest: float) -> tuple[float, float]:
+    def outer_paths(self, safest: Safest) -> tuple[float, float]:
         """Where the first and the last path's guards begin, given the `safest` FFT start.
 
         The first path's guard ends where the floor does, and the last's begins where it does.
@@ -78,7 +79,10 @@ class Steps:
         last = inside - self._first_step(rise[::-1], len(rise) - inside)
         if last < first:
             first = last = (first + last) / 2
-        early, late, is_hint = max(round(first), 0), round(last) + length, safest != middle
-        first -= self._further_path(rise[:early][::-1], is_hint * (early + length - safest))
-        last += self._further_path(rise[late:], is_hint * (safest + length - late))
+        cut = safest.start
+        if safest.is_pinned and self.unexplained > _WEAKEST_PATH and first + length - last > 3:
+            return min(first, cut - length), max(last, cut)  # the floor was only a step
+        early, late, is_hint = max(round(first), 0), round(last) + length, cut != middle
+        first -= self._further_path(rise[:early][::-1], is_hint * (early + length - cut))
+        last += self._further_path(rise[late:], is_hint * (cut + length - late))
         return first, last

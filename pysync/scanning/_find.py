@@ -8,17 +8,19 @@ from pysync._typing import Reals
 from pysync.scanning._detect import score_windows
 from pysync.scanning._extent import fit_ends, split_at_silences, true_stretches
 from pysync.scanning._follow import Track, follow
-from pysync.scanning._grid import Numerology
+from pysync.scanning._grid import MOST_DRIFT, Numerology
 from pysync.scanning._impostors import is_impostor, is_pulsed
+from pysync.scanning._lines import median
 from pysync.scanning._meter import Meter
 from pysync.scanning._overlaps import without_overlaps
-from pysync.scanning._paths import find_paths
+from pysync.scanning._paths import Paths, find_paths
 from pysync.scanning._pieces import Piece
 from pysync.scanning._preambles import in_preamble
 from pysync.scanning._readings import Readings
 
 Span = tuple[float, float]
 _FAINT = 1.0  # evidence in a symbol
+_SHORT = 8  # symbols
 _EDGE_SLACK = 1.5  # samples that a symbol may seem to stick out of the recording
 
 
@@ -52,6 +54,12 @@ def _room(meter: Meter, tracks: list[Track], index: int) -> tuple[Span, Span]:
     return (limits[0], limits[1]), (neighbours[0], neighbours[1])
 
 
+def _is_clean(readings: Readings, paths: Paths) -> bool:
+    has_tones = abs(readings.chance.background) > 0.05
+    most_noise = 0.45 if readings.resolution < 2.5 else 0.15  # a narrow band gains from a filter
+    return paths.noise < most_noise and not has_tones and abs(paths.lag - readings.meter.lag) < 0.75
+
+
 def _piece(meter: Meter, track: Track, room: tuple[Span, Span], needed: float) -> Piece | None:
     grid = track.grid
     readings = Readings(meter, grid.numerology, grid.window_starts(track.symbols))
@@ -68,16 +76,16 @@ def _piece(meter: Meter, track: Track, room: tuple[Span, Span], needed: float) -
     evidence = readings.evidence()
     if evidence < needed or readings.useful.sum() < 2 or is_impostor(readings):
         return None
-    before = grid.window_starts(symbols[0] - np.array([2, 1]))
+    paths, before = find_paths(readings, grid, judged), symbols[0] - np.array([2, 1])
     piece = Piece(
-        track,
-        int(symbols[0]),
-        int(symbols[-1]) + 1,
-        find_paths(readings, grid, judged),
-        evidence,
-        readings.symbol_evidence,
-        abs(readings.chance.background),
-        bool(in_preamble(readings, before).any()),
+        track=track,
+        first=int(symbols[0]),
+        stop=int(symbols[-1]) + 1,
+        paths=paths,
+        evidence=evidence,
+        density=readings.symbol_evidence,
+        is_clean=_is_clean(readings, paths),
+        after_preamble=bool(in_preamble(readings, grid.window_starts(before)).any()),
     )
     return piece.within(-_EDGE_SLACK, meter.chunk.length + _EDGE_SLACK)
 
@@ -92,6 +100,19 @@ def _believed(meter: Meter, tracks: list[Track], needed: float) -> list[Piece]:
             again = _piece(meter, real[index], _room(meter, real, index), needed)
             pieces[index] = again or pieces[index]
     return [piece for piece in pieces if piece.count > 1]
+
+
+def _without_sliding(pieces: list[Piece], slack: float) -> list[Piece]:
+    """Guards of another length slide. A short run hardly shows it, but many together do."""
+    short = [piece.track for piece in pieces if piece.count < _SHORT]
+    if len(short) < 3:
+        return pieces
+    drifts, errors = np.array([(track.drift, track.drift_error) for track in short]).T
+    limit = 2 * MOST_DRIFT + slack / short[0].grid.period
+    if abs(median(drifts)) < limit + 4 * median(errors) / math.sqrt(len(short)):
+        return pieces
+    typical = median(np.array([piece.evidence for piece in pieces if piece.count < _SHORT]))
+    return [piece for piece in pieces if piece.count >= _SHORT and piece.evidence > 3 * typical]
 
 
 def find_pieces(
@@ -111,4 +132,4 @@ def find_pieces(
         found = pieces_along(scores.runs())
         strong = [piece.span() for piece in found if piece.density > _FAINT]
         pieces += found + pieces_along(scores.faint_runs(strong))
-    return without_overlaps(pieces, needed)
+    return without_overlaps(_without_sliding(pieces, slack), needed)

@@ -55,4 +55,6 @@ def measured_lag(meter: Meter, piece: Piece) -> tuple[float, float]:
         shifts = step * (late - early) / (2 * curvature)
         lag += float(np.clip(shifts.mean(), -step, step))
         error = float(shifts.std(ddof=1)) / math.sqrt(len(shifts))
+        # In a narrow band the peak is so flat that the guard's own ends pull it aside.
+        error += 0.05 * float(middle.mean()) * step**2 / (length * curvature)
     return lag, error

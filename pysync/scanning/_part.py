@@ -1,6 +1,6 @@
 """The scan of one chunk: the plain way first, and costlier ways only if that leaves doubt."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,12 @@ from pysync.scanning._chunk import open_chunk
 from pysync.scanning._cleaning import filtered_forms
 from pysync.scanning._find import find_pieces
 from pysync.scanning._grid import Numerology
-from pysync.scanning._guards import discover_pieces, finest_cell
+from pysync.scanning._guards import discover_pieces
 from pysync.scanning._lag import likely_lag
 from pysync.scanning._meter import Meter, cell_for
 from pysync.scanning._overlaps import without_overlaps
 from pysync.scanning._pieces import Piece, total_evidence
+from pysync.scanning._proposals import finest_cell
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,11 @@ class Job:
             return finest_cell(self.fft_size)
         return cell_for(self.known[0].shortest)
 
+    def knowing(self, pieces: list[Piece]) -> "Job":
+        """The same job, trying the guards of these pieces first."""
+        found = [piece.grid.numerology for piece in pieces]
+        return replace(self, known=tuple(dict.fromkeys([*self.known, *found])))
+
 
 def _covered_share(meter: Meter, pieces: list[Piece]) -> float:
     """Of the chunk's energy."""
@@ -43,16 +49,8 @@ def _covered_share(meter: Meter, pieces: list[Piece]) -> float:
     return float(meter.energy_between(starts, stops).sum() / meter.running[-1, 2])
 
 
-def _has_room(meter: Meter, pieces: list[Piece], fft_size: int) -> bool:
-    """Whether a few more symbols would fit anywhere between the pieces."""
-    edges = [0, *(edge for piece in pieces for edge in piece.span()), meter.chunk.length]
-    return not pieces or bool(np.diff(edges)[::2].max() > 3 * fft_size)
-
-
 def _is_convincing(meter: Meter, pieces: list[Piece]) -> bool:
-    clean = [piece for piece in pieces if piece.paths.noise < 0.15 and piece.background < 0.05]
-    clean = [piece for piece in clean if abs(piece.paths.lag - meter.lag) < 0.75]
-    return _covered_share(meter, clean) > 0.7
+    return _covered_share(meter, [piece for piece in pieces if piece.is_clean]) > 0.7
 
 
 def _search(meter: Meter, job: Job) -> list[Piece]:
@@ -60,7 +58,7 @@ def _search(meter: Meter, job: Job) -> list[Piece]:
     pieces = [piece for known in job.known for piece in find_pieces(meter, known, needed)]
     if len(job.known) > 1:
         pieces = without_overlaps(pieces, needed)
-    if job.open_ended and _has_room(meter, pieces, job.fft_size):
+    if job.open_ended:
         pieces = discover_pieces(meter, job.fft_size, job.guard, pieces, needed)
     return pieces
 
@@ -83,6 +81,7 @@ def scan_part(rows: NDArray[Any], name: str, origin: int, job: Job) -> list[Piec
     if not running[-1, 2] > 0:
         return []
     meter, pieces = _search_likely_lags(Meter(chunk, lag, job.cell, running), job)
+    job = job.knowing(pieces)
     for filtered in () if _is_convincing(meter, pieces) else filtered_forms(chunk, job.fft_size):
         other, found = _search_likely_lags(Meter.of(filtered, lag, job.cell), job)
         if total_evidence(found) > 1.05 * total_evidence(pieces):

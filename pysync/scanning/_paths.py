@@ -82,4 +82,4 @@ def find_paths(readings: Readings, grid: Grid, symbols: Integers) -> Paths:
     margin = (floor.stop - floor.start) // 4  # pulses have tails, and the floor's ends hold them
     level = float(profile[floor.start + margin : floor.stop - margin].mean())
     noise = min(max(level, LEAST_PROFILE), 0.99)
-    return Paths(origin + first, last - first, origin + safest, noise, phase, lag)
+    return Paths(origin + first, last - first, origin + safest.start, noise, phase, lag)

@@ -40,7 +40,8 @@ class _Shape:
         gains, edges = edge_gains(readings, sums, self.reach), np.full(cycle, float(self.reach))
         shifts = np.linspace(-1, 1, 17) * (readings.numerology.shortest / 12 + 1)
         fits = [pattern_fits(gains, edges, each, shifts).max() for each in numerologies]
-        scale = 2 * min(readings.correlation, 0.7) * readings.chance.independent
+        likeness = min(readings.correlation, 0.72)
+        scale = 2 * likeness / (1 - likeness**2) * readings.chance.independent
         return np.asarray(scale * np.array(fits))
 
 
@@ -84,9 +85,8 @@ def measured_numerology(meter: Meter, pieces: list[Piece]) -> Numerology:
         totals = np.sum([shape.evidence(numerologies) for shape in shapes], axis=0)
         totals -= ((numerologies[0].period - like.fft_size - mean) / doubt) ** 2 / 2
         # Fuller symbols and second transmitters bend the shape in proportion to the evidence.
-        totals -= (
-            math.log(cycle) * (2 + len(shapes) + 0.003 * abs(totals)) + (cycle > 1) * _PATTERN_COST
-        )
+        totals -= math.log(cycle) * (2 + len(shapes) + 0.003 * abs(totals))
+        totals -= _PATTERN_COST * (cycle > 1)
         if totals.max() > best[0]:
             best = float(totals.max()), numerologies[int(totals.argmax())]
     return best[1]

@@ -12,7 +12,10 @@ from pysync.scanning._paths import Paths
 
 @dataclass(frozen=True)
 class Piece:
-    """Symbols `first` up to `stop` of a track. `density` is the evidence in each."""
+    """Symbols `first` up to `stop` of a track. `density` is the evidence in each.
+
+    It `is_clean` if no filter and no other lag could show it much better.
+    """
 
     track: Track
     first: int
@@ -20,7 +23,7 @@ class Piece:
     paths: Paths
     evidence: float
     density: float
-    background: float
+    is_clean: bool
     after_preamble: bool
 
     @property

@@ -5,6 +5,7 @@ it is only a step, and the edge or balance method tells which end is right.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,12 +21,22 @@ _NOISY_FLOOR = 0.5  # above it, noise hides whatever a sharper method could avoi
 _MOST_SYMBOLS, _ENOUGH_SAMPLES = 128, 2**13
 
 
-def _by_edge(search: Search, middle: int) -> int:
-    """The shift nearest the middle whose cost cannot be told from the least."""
+class Safest(NamedTuple):
+    """If the start `is_pinned`, interference rises at once on both sides: echoes fill the guard."""
+
+    start: float
+    is_pinned: bool = False
+
+
+def _by_edge(search: Search, middle: int) -> tuple[int, bool]:
+    """The shift nearest the middle whose cost is as good as the least, and if it is pinned."""
     width = _edge.edge_width(search.fft_size, search.guard_length)
     cost = _edge.edge_costs(search, _edge.default_repetition(width, len(search.cuts)))
-    good = np.flatnonzero(cost <= cost.min() + 0.5 + 6 / math.sqrt(len(search.cuts)))
-    return int(good[abs(good - middle).argmin()])
+    tolerance = 0.5 + 6 / math.sqrt(len(search.cuts))
+    good = np.flatnonzero(cost <= cost.min() + tolerance)
+    best = int(good[abs(good - middle).argmin()])
+    beside = cost.take([best - 2, best + 2], mode="clip")
+    return best, bool(beside.min() > cost[best] + 2 * tolerance)
 
 
 def _by_balance(search: Search, middle: int, resolution: float) -> int:
@@ -39,7 +50,7 @@ def _by_balance(search: Search, middle: int, resolution: float) -> int:
 
 def safest_start(
     readings: Readings, starts: Integers, floor: Floor, lag: float, phase: float | None
-) -> float:
+) -> Safest:
     """In samples after `starts`, the windows whose profile has this `floor`."""
     numerology, chunk = readings.numerology, readings.meter.chunk
     size, length = round(lag) or numerology.fft_size, numerology.shortest
@@ -47,7 +58,7 @@ def safest_start(
     by_balance = numerology.prefixed and length > LONGEST_PREFIX_FOR_EDGE
     affordable = by_balance or length <= _edge.LONGEST_GUARD
     if floor.level > _NOISY_FLOOR or len(starts) < _edge.LEAST_BLOCKS or not affordable:
-        return middle
+        return Safest(middle)
     most = min(max(_ENOUGH_SAMPLES // length, 32), _MOST_SYMBOLS)
     starts = starts[:: math.ceil(len(starts) / most)]
     first, count = floor.start - 2, floor.stop - floor.start + 5
@@ -55,7 +66,8 @@ def safest_start(
     cuts = starts + first - length * numerology.prefixed
     search = Search(chunk.samples, cuts, count, size, length, phase, chunk.dc)
     usual = int(middle) - first
-    best = (
-        _by_balance(search, usual, readings.resolution) if by_balance else _by_edge(search, usual)
-    )
-    return middle if best == usual else float(first + best)
+    if by_balance:
+        best, is_pinned = _by_balance(search, usual, readings.resolution), False
+    else:
+        best, is_pinned = _by_edge(search, usual)
+    return Safest(middle if best == usual and not is_pinned else first + best, is_pinned)

@@ -1,16 +1,14 @@
 """The public face of scanning: check the arguments, share out the chunks, join what they hold."""
 
 import math
-import os
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from pysync._checks import FFT_SIZES, antenna_rows, one_of, positive_number, whole_number
+from pysync._checks import FFT_SIZES, one_of, positive_number, whole_number
 from pysync._threads import map_in_threads, worker_count
 from pysync._typing import Guard
 from pysync.block._stream import GUARDS
@@ -19,10 +17,12 @@ from pysync.scanning._grid import Numerology
 from pysync.scanning._part import Job, scan_part
 from pysync.scanning._pieces import Piece
 from pysync.scanning._results import Scan
+from pysync.scanning._segments import segment_of
+from pysync.scanning._source import open_source
 from pysync.scanning._stitch import stitch
 
 _LONGEST_PATTERN = 256
-_MOST_COPIED, _MOST_VIEWED, _MOST_CELLS = 2**22, 2**24, 2**20  # in one chunk
+_MOST_CELLS = 2**20  # in one chunk
 _MARGIN_SYMBOLS = 16
 
 
@@ -90,23 +90,8 @@ def scan(
     >>> segment.guard_lengths, segment.symbol_starts[:3].tolist(), segment.stop
     ((16,), [1000, 1080, 1160], 2600)
     """
-    source, file, name = samples_or_recording, None, "the input"
-    if isinstance(source, Recording):
-        recording, file, name = source, str(source.path), str(source.path)
-        antennas, length = source.antennas, len(source)
-        sample_rate = source.sample_rate if sample_rate is None else sample_rate
-
-        def rows_of(start: int, stop: int) -> NDArray[Any]:
-            return np.atleast_2d(recording[start:stop])
-    elif isinstance(source, str | os.PathLike):
-        raise ValueError("samples_or_recording is a path; open it with pysync.read first")
-    else:
-        rows = antenna_rows("samples_or_recording", source)
-        antennas, length = rows.shape
-
-        def rows_of(start: int, stop: int) -> NDArray[Any]:
-            return rows[:, start:stop]
-
+    source = open_source(samples_or_recording)
+    sample_rate = source.sample_rate if sample_rate is None else sample_rate
     if sample_rate is not None:
         sample_rate = positive_number("sample_rate", sample_rate)
     if fft_size is None:
@@ -116,10 +101,11 @@ def scan(
     known: tuple[Numerology, ...] = ()
     if guard_length is not None:
         known = (Numerology(fft_size, _checked_pattern(guard_length, fft_size), guard),)
-    period = known[0].period if known else fft_size + 1
+    length, period = source.length, known[0].period if known else fft_size + 1
     if length < 2 * period:
         raise ValueError(
-            f"{name} has {length} samples, but two symbols take at least {math.ceil(2 * period)}"
+            f"{source.name} has {length} samples, but two symbols take at least "
+            f"{math.ceil(2 * period)}"
         )
 
     # A longer recording gives chance more tries.
@@ -128,18 +114,18 @@ def scan(
 
     def pieces_between(borders: tuple[int, int]) -> list[Piece]:
         start, stop = max(borders[0] - margin, 0), min(borders[1] + margin, length)
-        found = scan_part(rows_of(start, stop), name, start, job)
+        found = scan_part(source.rows(start, stop), source.name, start, job)
         owned = (p.within(borders[0] - 1.5 * p.grid.period, borders[1] + 2) for p in found)
         return [piece for piece in owned if piece.count]
 
-    is_viewed = isinstance(source, np.ndarray) and source.dtype == np.complex64
-    most = min((_MOST_VIEWED if is_viewed else _MOST_COPIED) // antennas, _MOST_CELLS * job.cell)
+    most = min(source.most_at_once, _MOST_CELLS * job.cell)
     chunks = list(pairwise(_borders(length, period, most)))
     pieces: list[Piece] = []
     # The first guards found are tried first everywhere after, which keeps the chunks in agreement.
     while chunks and not job.known:
         pieces += pieces_between(chunks.pop(0))
-        job = replace(job, known=tuple(dict.fromkeys(p.grid.numerology for p in pieces)))
+        job = job.knowing(pieces)
     for found in map_in_threads(pieces_between, chunks, workers):
         pieces += found
-    return Scan(file, length, sample_rate, stitch(pieces, length, sample_rate, job.needed_evidence))
+    segments = [segment_of(c, length, sample_rate, job.needed_evidence) for c in stitch(pieces)]
+    return Scan(source.file, length, sample_rate, segments)

@@ -48,6 +48,11 @@ def test_other_signals(rng, name, size, length, guard):
     assert pysync.scan(IMPOSTORS[name](rng), None, size, length, guard).segments == []
 
 
+def test_short_bursts_with_another_guard(rng):
+    bursts = [np.pad(sim.random_blocks(3, 64, 16, rng=rng), 100 + 7 * k) for k in range(20)]
+    assert pysync.scan(sim.add_noise(np.concatenate(bursts), 20, rng), None, 64, 19).segments == []
+
+
 @pytest.mark.parametrize(
     ("size", "length", "guard"),
     [
