@@ -38,7 +38,7 @@ cdef const csync_gram_kernels *kernels_for(int64_t offsets) noexcept nogil:
 
 def uses_lapack(int64_t size):
     """Whether matrices of this many rows go to LAPACK, whose BLAS may start threads."""
-    return size > (320 if use_vector() else 96)
+    return size > (512 if use_vector() else 96)
 
 
 def lag_table(const double complex[::1] samples, int64_t blocks, int64_t period, int64_t span,

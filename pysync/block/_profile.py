@@ -90,10 +90,10 @@ def find_floor(
 
     def surely_reached_over(width: int) -> float:
         # The best of many places is lucky, and more so with the long tail of a few blocks.
-        places = max(guard_length / max(width, resolution), 1)
-        luck = max(2.5, math.sqrt(2 * math.log(places)) * (1 + noise))
-        best = float((totals[width:] - totals[:-width]).max()) / width
-        return best - luck * noise / math.sqrt(max(width / resolution, 1))
+        shared = max(width, resolution)
+        tries = 20 * max(guard_length / shared, 1)
+        luck = noise * math.sqrt(2 * math.log(tries) * resolution / shared)
+        return float((totals[width:] - totals[:-width]).max()) / width - luck * (1 + luck / 4)
 
     surely_reached = max(map(surely_reached_over, widths))
     start, stop = best_stretch(depth - surely_reached + min(0.15, 0.2 * abs(surely_reached)))

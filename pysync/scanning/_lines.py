@@ -73,39 +73,55 @@ def robust_line(x: Reals, y: Reals, weights: Reals, least_scatter: float) -> Lin
     return line
 
 
+def _best_single_step(
+    misses: Reals, weights: Reals, across: Reals | None
+) -> tuple[int, float, float]:
+    """The index after the step that fits best, its size, and its size over its error."""
+    total, before = weights.sum(), weights.cumsum()[:-1]
+    lever = before * (1 - before / total)
+    if across is not None:
+        lever = lever - (weights * across).cumsum()[:-1] ** 2 / (weights @ across**2)
+    lever = np.maximum(lever, 1e-9)
+    sizes = -(weights * misses).cumsum()[:-1] / lever
+    strength = abs(sizes) * np.sqrt(lever) * (np.minimum(before, total - before) > 1.2)
+    index = int(strength.argmax())
+    return index + 1, float(sizes[index]), float(strength[index])
+
+
+def _sharpest_break(misses: Reals) -> tuple[int, float]:
+    """Where three points lie furthest clear of the three before them, and by how much."""
+    threes = np.array([misses[:-2], misses[1:-1], misses[2:]])
+    low, high = threes.min(axis=0), threes.max(axis=0)
+    clearance = np.maximum(low[3:] - high[:-3], low[:-3] - high[3:])
+    return int(clearance.argmax()) + 3, float(clearance.max())
+
+
 def find_step(y: Reals, weights: Reals, least: float, x: Reals | None = None) -> int:
     """The index after a clear step of at least `least`; 0 if there is none.
 
     With `x` the two sides may share a slope. A step must stand out from the changes between
     neighbours, which slow wandering does not.
     """
-    solid = weights > 0.2
-    if solid.sum() < 4:
+    solid = np.flatnonzero(weights > 0.2)
+    if len(solid) < 4:
         return 0
-    total = weights.sum()
-    before = weights.cumsum()[:-1]
-    misses, lever = y - weights @ y / total, before * (1 - before / total)
+    misses, across = y - weights @ y / weights.sum(), None
     if x is not None:
-        across = x - weights @ x / total
-        spread = weights @ across**2
-        misses = misses - across * (weights @ (across * y)) / spread
-        lever = lever - (weights * across).cumsum()[:-1] ** 2 / spread
-    lever = np.maximum(lever, 1e-9)
-    sizes = -(weights * misses).cumsum()[:-1] / lever
-    strength = abs(sizes) * np.sqrt(lever) * (np.minimum(before, total - before) > 1.2)
-    index = int(strength.argmax())
-    changes = np.diff(y[solid])
-    noise = 1.05 * median(abs(changes - median(changes))) * (1 + 3 / len(changes))
-    noise = max(noise, least / 5)
-    size = float(sizes[index])
-    if abs(size) < max(least, 3 * noise) or strength[index] < 5 * noise:
+        across = x - weights @ x / weights.sum()
+        misses = misses - across * (weights @ (across * y)) / (weights @ across**2)
+    changes = np.diff(misses[solid])
+    noise = max(1.05 * median(abs(changes - median(changes))) * (1 + 3 / len(changes)), least / 5)
+
+    index, size, strength = _best_single_step(misses, weights, across)
+    if abs(size) > max(least, 3 * noise) and strength > 5 * noise:
+        # One outlier near an end also looks like a step: most of the nearest points must move.
+        moves = np.subtract.outer(
+            misses[solid[solid >= index][:6]], misses[solid[solid < index][-6:]]
+        )
+        if min(moves.shape) > 1 and np.mean(moves / size > 0.25) > 0.8:
+            return index
+    if len(solid) < 12:
         return 0
-    # One outlier near an end also looks like a step: most of the nearest points must have moved.
-    before_step, after_step = (
-        misses[: index + 1][solid[: index + 1]],
-        misses[index + 1 :][solid[index + 1 :]],
-    )
-    if min(len(before_step), len(after_step)) < 2:
-        return 0
-    moved = np.subtract.outer(after_step[:6], before_step[-6:]) / size > 0.25
-    return (index + 1) * bool(moved.mean() > 0.8)
+    # A slope can absorb a staircase, whose steps then show only from close by.
+    index, clearance = _sharpest_break(misses[solid])
+    return int(solid[index]) if clearance > max(least, 3 * noise) else 0

@@ -135,6 +135,14 @@ def test_a_gap_that_shifts_the_grid_ends_the_segment(rng, size, length, gap):
     assert scene.judge(found).passes(start_error=1 + length / 100)
 
 
+def test_a_staircase_of_small_steps_is_not_taken_for_drift(rng):
+    scene = Scene(rng, 256)
+    for count in (300, 260, 340, 280, 310):
+        scene.silence(5).burst(count, 32, used=200)
+    found = scan(scene, scene.samples(12), 32)
+    assert [len(segment.symbol_starts) for segment in found.segments] == [300, 260, 340, 280, 310]
+
+
 def test_a_guard_that_changes_inside_a_burst_starts_another_segment(rng):
     scene = Scene(rng, 64)
     for _ in range(6):
@@ -198,6 +206,12 @@ def test_a_shallow_zero_pad_between_louder_chirps(rng):
     scene = Scene(rng, 4096, "zp").silence(3000).add(chirp).silence(2500)
     scene.burst(16, 1024, cfo=1000, used=512, ppm=700).silence(2000).add(chirp).silence(3000)
     check_one_segment(scene, scene.samples(10).real, 1024, start_error=32)
+
+
+def test_one_lucky_sample_of_a_few_long_pads_is_not_taken_for_the_floor(rng):
+    for _ in range(40):
+        scene = lone_burst(rng, 2048, 8, 600, "zp")
+        assert scene.judge(scan(scene, scene.samples(5), 600)).start_error < 30
 
 
 def test_a_half_subcarrier_shift_reads_as_half_a_spacing(rng):
