@@ -38,6 +38,7 @@ cdef const csync_gram_kernels *kernels_for(int64_t offsets) noexcept nogil:
 
 def uses_lapack(int64_t size):
     """Whether matrices of this many rows go to LAPACK, whose BLAS may start threads."""
+    # The lanes still win at 512 rows, but by then a batch takes 8 MiB.
     return size > (512 if use_vector() else 96)
 
 

@@ -1,7 +1,5 @@
 /* The sum of the smallest eigenvalues, one matrix in each lane: Householder reduction to a
- * tridiagonal matrix, then bisection on Sturm counts. Matrices are scaled to unit trace. */
-
-enum { ROOTS_AT_ONCE = 4, STEPS_PER_RESCALE = 8, BISECTIONS = 43 };
+ * tridiagonal matrix, then the roots of that. Matrices are scaled to unit trace. */
 
 /* One row's share of a reduction step. The matrix still owes the update -(v w^H + w v^H) of the
  * last reflector, and is multiplied by the next one in the same pass. */
@@ -108,61 +106,6 @@ static void tridiagonalize(complexes *column, int64_t size, reflector_row *rows,
     }
 }
 
-/* Counts the eigenvalues below each point, as sign changes of the leading minors. This form of
- * the recurrence has no division; powers of two keep it in range. */
-static inline void count_below(const doubles *diagonal, const doubles *coupling, int64_t size,
-                               const doubles *points, words *counts)
-{
-    doubles minor[ROOTS_AT_ONCE], before[ROOTS_AT_ONCE];
-    for (int r = 0; r < ROOTS_AT_ONCE; r++) {
-        minor[r] = all_doubles(1);
-        before[r] = all_doubles(0);
-        counts[r] = bits_of(before[r]);
-    }
-    for (int64_t i = 0; i < size;) {
-        for (int64_t stop = MIN(size, i + STEPS_PER_RESCALE); i < stop; i++)
-            for (int r = 0; r < ROOTS_AT_ONCE; r++) {
-                doubles next = (diagonal[i] - points[r]) * minor[r] - coupling[i] * before[r];
-                counts[r] += (bits_of(next) ^ bits_of(minor[r])) >> 63;
-                before[r] = minor[r];
-                minor[r] = next;
-            }
-        for (int r = 0; r < ROOTS_AT_ONCE && i < size; r++) {
-            const uint64_t exponent = 0x7FF0000000000000u, twice_one = 0x7FE0000000000000u;
-            doubles larger = max_doubles(abs_doubles(minor[r]), abs_doubles(before[r]));
-            doubles inverse = from_bits(twice_one - (bits_of(larger) & exponent));
-            minor[r] *= inverse;
-            before[r] *= inverse;
-        }
-    }
-}
-
-static doubles sum_smallest(const doubles *diagonal, const doubles *coupling, int64_t size,
-                            int64_t smallest)
-{
-    doubles sum = all_doubles(0);
-    for (int64_t first = 0; first < smallest; first += ROOTS_AT_ONCE) {
-        const int64_t roots = MIN(ROOTS_AT_ONCE, smallest - first);
-        /* None is negative and they add up to one, which bounds each from above. */
-        double step = 0.5 / (double)(size - first - roots + 1);
-        doubles points[ROOTS_AT_ONCE];
-        words counts[ROOTS_AT_ONCE];
-        for (int r = 0; r < ROOTS_AT_ONCE; r++)
-            points[r] = all_doubles(step);
-        for (int pass = 0; pass < BISECTIONS; pass++) {
-            count_below(diagonal, coupling, size, points, counts);
-            step /= 2;
-            for (int r = 0; r < ROOTS_AT_ONCE; r++) {
-                words too_high = 0 - (((uint64_t)(first + r) - counts[r]) >> 63);
-                points[r] = select_doubles(too_high, points[r] - step, points[r] + step);
-            }
-        }
-        for (int r = 0; r < roots; r++)
-            sum += points[r];
-    }
-    return sum;
-}
-
 static int eigenvalue_sums(const csync_sweep *sweep, int64_t smallest, double *sums)
 {
     const int64_t size = sweep->size;
@@ -173,12 +116,13 @@ static int eigenvalue_sums(const csync_sweep *sweep, int64_t smallest, double *s
     doubles *coupling = diagonal + size;
     reflector_row *rows = (reflector_row *)(coupling + size);
     complexes *matrix = (complexes *)(rows + size);
+    const tridiagonal reduced = {diagonal, coupling, size};
     for (int64_t done = 0; done < sweep->count; done += DOUBLE_LANES) {
         int64_t start = batch_start(sweep, done);
         doubles trace = assemble_lanes(sweep, sweep->first + start, matrix);
         scale_lanes(matrix, size, 1 / max_doubles(trace, all_doubles(1e-300)));
         tridiagonalize(matrix, size, rows, diagonal, coupling);
-        store_doubles(sums + start, trace * sum_smallest(diagonal, coupling, size, smallest));
+        store_doubles(sums + start, trace * sum_smallest(&reduced, smallest));
     }
     free(block);
     return 0;

@@ -4,6 +4,7 @@
 CSYNC_BEGIN_KERNELS
 #include "table.h"
 #include "assemble.h"
+#include "roots.h"
 #include "eigenvalues.h"
 #include "cholesky.h"
 CSYNC_END_KERNELS
