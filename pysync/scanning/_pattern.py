@@ -86,7 +86,9 @@ def measured_numerology(meter: Meter, pieces: list[Piece]) -> Numerology:
         totals -= ((numerologies[0].period - like.fft_size - mean) / doubt) ** 2 / 2
         # Fuller symbols and second transmitters bend the shape in proportion to the evidence.
         totals -= math.log(cycle) * (2 + len(shapes) + 0.003 * abs(totals))
-        totals -= _PATTERN_COST * (cycle > 1)
+        # A whole mean needs no pattern to explain it.
+        is_needless = cycle > 1 and numerologies[0].period == plain.period
+        totals -= _PATTERN_COST * (cycle > 1) + is_needless * 0.05 * abs(totals)
         if totals.max() > best[0]:
             best = float(totals.max()), numerologies[int(totals.argmax())]
     return best[1]

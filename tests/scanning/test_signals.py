@@ -135,6 +135,12 @@ def test_a_gap_that_shifts_the_grid_ends_the_segment(rng, size, length, gap):
     assert scene.judge(found).passes(start_error=1 + length / 100)
 
 
+@given_or_not
+def test_a_lone_short_burst_is_found_in_a_long_recording(rng, told):
+    scene = Scene(rng, 64).silence(700_001).burst(6, 16, cfo=0.2, used=52).silence(300_000)
+    check_one_segment(scene, scene.samples(20), 16, told)
+
+
 def test_a_staircase_of_small_steps_is_not_taken_for_drift(rng):
     scene = Scene(rng, 256)
     for count in (300, 260, 340, 280, 310):
