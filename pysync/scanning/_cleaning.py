@@ -62,18 +62,15 @@ def _filtered(chunk: Chunk, response: Reals) -> NDArray[np.complex64]:
     """By overlap-save, so that the work arrays stay small."""
     from scipy import fft
 
-    margin, size = 2 * len(response), 16 * len(response)
-    gains = np.interp(
-        np.arange(size) / 16, np.arange(len(response)), response, period=len(response)
-    )
+    bins = len(response)
+    margin, size = 2 * bins, 16 * bins
+    gains = np.interp(np.arange(size) / 16, np.arange(bins), response, period=bins)
     weights, dc = gains.astype(np.float32), chunk.dc[:, None].astype(np.complex64)
     result = np.empty(chunk.samples.shape, np.complex64)
     for start in range(0, chunk.length, size - 2 * margin):
-        first, kept = max(start - margin, 0), result[:, start : start + size - 2 * margin]
-        spectrum = fft.fft(chunk.samples[:, first : start + size - margin] - dc, size)
-        kept[:] = fft.ifft(spectrum * weights, overwrite_x=True)[:, start - first :][
-            :, : kept.shape[1]
-        ]
+        first, stop = max(start - margin, 0), min(start + size - 2 * margin, chunk.length)
+        spectrum = fft.fft(chunk.samples[:, first : stop + margin] - dc, size)
+        result[:, start:stop] = fft.ifft(spectrum * weights)[:, start - first : stop - first]
     return result
 
 

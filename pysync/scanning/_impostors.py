@@ -40,10 +40,8 @@ def is_carrier(readings: Readings) -> bool:
     folds = [readings.meter.chunk.fold(starts, weights, length, len(starts), lag) for lag in lags]
     real, imaginary, energy = np.sum(folds, axis=(2, 3)).T
     luck = 1 / math.sqrt(len(starts) * readings.chance.independent)
-    return (
-        median(np.hypot(real, imaginary) / (energy + 1e-300))
-        > 0.35 * readings.correlation + 1.3 * luck
-    )
+    likeness = median(np.hypot(real, imaginary) / (energy + 1e-300))
+    return likeness > 0.35 * readings.correlation + 1.3 * luck
 
 
 def is_sidelobe(readings: Readings) -> bool:

@@ -39,10 +39,8 @@ def measured_lag(meter: Meter, piece: Piece) -> tuple[float, float]:
     length = piece.grid.numerology.shortest
     symbols = np.arange(piece.first, piece.stop)[:: 1 + piece.count * length // _SURVEYED_SAMPLES]
     exact = piece.grid.window_starts(symbols)
-    starts, weights = (
-        np.rint(exact).astype(np.int64),
-        Readings(meter, piece.grid.numerology, exact).weights,
-    )
+    starts = np.rint(exact).astype(np.int64)
+    weights = Readings(meter, piece.grid.numerology, exact).weights
     group, lag, error = math.ceil(len(starts) / 8), float(meter.lag), math.inf
     for step in (1.0, 0.3):
         lags = lag + step * np.arange(-1, 2)

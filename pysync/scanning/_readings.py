@@ -8,7 +8,7 @@ import numpy as np
 from pysync._typing import Bools, Complexes, Reals
 from pysync.scanning._chance import Chance, evidence_of
 from pysync.scanning._grid import Numerology
-from pysync.scanning._lines import median, spread_out, weighted_median
+from pysync.scanning._lines import spread_out, weighted_median
 from pysync.scanning._meter import HERE, Meter, correlations
 
 _CLEAR = 7.0  # evidence that a symbol has a guard, by itself
@@ -114,7 +114,5 @@ class Readings:
         # A few clear symbols give few windows between them: ask the surroundings as well.
         around = self.starts[0] + self.numerology.period * np.arange(-4, len(shares) + 4)
         wider = Chance(self.meter, self.numerology, around, 0.0)
-        independent = median(
-            np.array([chance.independent, wider.independent, chance.independent / 2])
-        )
+        independent = min(chance.independent, max(wider.independent, chance.independent / 2))
         return max(cautious, (independent > 3) * count * float(evidence_of(mean, independent)) / 2)

@@ -46,15 +46,11 @@ def best_rotation(readings: Readings, grid: Grid, symbols: Integers) -> Grid:
     numerology, chosen = grid.numerology, sample_of(readings)
     count = len(numerology.guards)
     even = grid.origin + grid.period * symbols[chosen]
-    leeway = (
-        math.ceil(np.ptp(numerology.wobble) + np.ptp(numerology.guards) + numerology.shortest / 4)
-        + 1
-    )
+    unevenness = np.ptp(numerology.wobble) + np.ptp(numerology.guards)
+    leeway = math.ceil(unevenness + numerology.shortest / 4) + 1
     reach, step = 2 * leeway, max(leeway // 32, 0.25)
-    sums, edges = (
-        np.zeros((3, count, max(numerology.guards) + 2 * reach)),
-        np.full(count, float(reach)),
-    )
+    sums = np.zeros((3, count, max(numerology.guards) + 2 * reach))
+    edges = np.full(count, float(reach))
     for place in range(count):
         members = symbols[chosen] % count == place
         if members.any():

@@ -72,6 +72,15 @@ def peak_centres(metric: Reals, drop: Reals) -> Reals:
     return np.asarray(top @ np.arange(metric.shape[-1]) / top.sum(axis=-1))
 
 
+def _box_fits(readings: Readings, boxes: Reals, totals: Reals) -> tuple[Reals, Reals, Reals]:
+    """Van de Beek's metric for each group and shift, and the phase and correlation at its peak."""
+    if not readings.numerology.prefixed:
+        return -boxes[2], np.zeros(len(totals)), 1 - 2 * boxes[2].min(axis=1) / totals
+    metric = np.sqrt(boxes[0] ** 2 + boxes[1] ** 2) - readings.correlation * boxes[2]
+    real, imaginary, energy = boxes[:, np.arange(len(totals)), metric.argmax(axis=1)]
+    return metric, np.arctan2(imaginary, real), np.hypot(real, imaginary) / (energy + 1e-300)
+
+
 def _floor_metric(
     readings: Readings, sums: Reals, phase: Reals, blocks: float, metric: Reals
 ) -> tuple[Reals, float]:
@@ -111,17 +120,7 @@ def measure(readings: Readings, grid: Grid, symbols: Integers) -> Marks:
 
     reach = math.ceil(length / 2 + search_step(grid.numerology) / 2) + 1
     sums = fold_groups(readings, starts, weights, group, reach)[..., : length + 2 * reach]
-    boxes = moving_sums(sums, length)
-    rows = np.arange(len(edges))
-    if grid.numerology.prefixed:
-        size = np.sqrt(boxes[0] ** 2 + boxes[1] ** 2)
-        metric = size - readings.correlation * boxes[2]
-        best = metric.argmax(axis=1)
-        phase = np.arctan2(boxes[1, rows, best], boxes[0, rows, best])
-        found = size[rows, best] / (boxes[2, rows, best] + 1e-300)
-    else:
-        metric, phase = -boxes[2], np.zeros(len(edges))
-        found = 1 + 2 * metric.max(axis=1) / totals
+    metric, phase, found = _box_fits(readings, moving_sums(sums, length), totals)
     if len(chosen) >= 16:
         sharp, share = _floor_metric(readings, sums, phase, totals.sum(), metric)
         metric = (metric + share * sharp) / (1 + share / 2)
@@ -129,6 +128,7 @@ def measure(readings: Readings, grid: Grid, symbols: Integers) -> Marks:
     drop = max(min(0.4 * group, 1.5), blur) * readings.correlation * totals / length
     late = peak_centres(metric, drop) - reach + means(np.rint(starts) - starts)
 
+    # A group of noise must not count, and a strong one no more than the rest.
     evidence = totals * evidence_of(np.minimum(found, 0.9), readings.chance.independent)
     weight = np.maximum(evidence - 3, 0.05 * evidence) + 1e-9
     weight = np.minimum(weight * weight.sum() / (weight @ weight), 1)
