@@ -10,7 +10,7 @@ from pysync.scanning._readings import Readings
 from pysync.scanning._safest import Safest
 
 _WEAKEST_PATH = 0.04  # share of the signal's power
-_PROOF, _HINT = 5.0, 4.0  # standard errors that a further path needs, and that a hint is worth
+_PROOF = 5.0  # standard errors that a further path needs
 
 
 def _crossing(rise: Reals, level: float) -> float:
@@ -50,20 +50,17 @@ class Steps:
         height = float(after.mean()) if len(after) else 1.0
         return _crossing(both, min(max(height / 2, threshold), 0.5))
 
-    def _further_path(self, rise: Reals, hint: float) -> float:
+    def _further_path(self, rise: Reals) -> float:
         """How far the guard reaches along `rise`, which leads away from the paths found.
 
-        Paths a guard or more apart leave no floor to show them. One that a sharper method hints
-        at needs less proof, if it would explain the level of the floor.
+        Paths a guard or more apart leave no floor to show them.
         """
         skipped = math.ceil(self.resolution)
         counts = np.arange(1, len(rise) - skipped + 1)
         if len(counts) < 2 or self.unexplained < _WEAKEST_PATH:
             return 0.0
         powers = (1 - rise[skipped:]).cumsum() / counts
-        errors = self.top_noise * np.sqrt(self.resolution / counts)
-        explains = powers > self.unexplained - 1.5 * errors
-        proof = powers / errors + _HINT * (explains & (abs(skipped + counts - hint) < 1))
+        proof = powers * np.sqrt(counts / self.resolution) / self.top_noise
         best = int((proof * (counts > self.resolution)).argmax())
         is_there = proof[best] > _PROOF and powers[best] > 2 * _WEAKEST_PATH
         return float(skipped + counts[best]) if is_there else 0.0
@@ -73,8 +70,7 @@ class Steps:
 
         The first path's guard ends where the floor does, and the last's begins where it does.
         """
-        rise, length, middle = self.rise, self.length, (self.floor.start + self.floor.stop) / 2
-        inside = int(middle)
+        rise, length, inside = self.rise, self.length, (self.floor.start + self.floor.stop) // 2
         first = inside + self._first_step(rise, inside) - length
         last = inside - self._first_step(rise[::-1], len(rise) - inside)
         if last < first:
@@ -82,7 +78,5 @@ class Steps:
         cut = safest.start
         if safest.is_pinned and self.unexplained > _WEAKEST_PATH and first + length - last > 3:
             return min(first, cut - length), max(last, cut)  # the floor was only a step
-        early, late, is_hint = max(round(first), 0), round(last) + length, cut != middle
-        first -= self._further_path(rise[:early][::-1], is_hint * (early + length - cut))
-        last += self._further_path(rise[late:], is_hint * (cut + length - late))
-        return first, last
+        first -= self._further_path(rise[: max(round(first), 0)][::-1])
+        return first, last + self._further_path(rise[round(last) + length :])

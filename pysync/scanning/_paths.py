@@ -9,6 +9,7 @@ from pysync._typing import Integers, Reals
 from pysync.block._profile import LEAST_PROFILE, find_floor, prefix_phase, profile_of
 from pysync.scanning._echoes import Steps
 from pysync.scanning._grid import Grid
+from pysync.scanning._meter import HERE
 from pysync.scanning._readings import Readings
 from pysync.scanning._safest import safest_start
 from pysync.scanning._timing import sample_of
@@ -64,6 +65,11 @@ def find_paths(readings: Readings, grid: Grid, symbols: Integers) -> Paths:
         reach = max(reach, min(2 * length, numerology.fft_size // 2))
     starts = np.rint(exact).astype(np.int64) - reach
     shares = weights * readings.energy[chosen]
+    if not prefixed:
+        # Levelling by the samples just before the pad would dent them, like an early path.
+        size = numerology.fft_size
+        energy = readings.meter.sums(exact - size, HERE, size)[2, :, 0].astype(float)
+        weights = shares / (energy + 1e-9 * readings.usual_energy)
     blocks = shares.sum() ** 2 / (shares @ shares)
     sums, lag = _fold_at_best_lag(readings, grid, starts, weights, length + 2 * reach)
 

@@ -31,8 +31,9 @@ class Safest(NamedTuple):
 def _by_edge(search: Search, middle: int) -> tuple[int, bool]:
     """The shift nearest the middle whose cost is as good as the least, and if it is pinned."""
     width = _edge.edge_width(search.fft_size, search.guard_length)
-    cost = _edge.edge_costs(search, _edge.default_repetition(width, len(search.cuts)))
-    tolerance = 0.5 + 6 / math.sqrt(len(search.cuts))
+    repetition = _edge.default_repetition(width, len(search.cuts))
+    cost = _edge.edge_costs(search, repetition)
+    tolerance = 0.5 + 3.5 * math.sqrt(repetition / len(search.cuts))
     good = np.flatnonzero(cost <= cost.min() + tolerance)
     best = int(good[abs(good - middle).argmin()])
     beside = cost.take([best - 2, best + 2], mode="clip")

@@ -220,6 +220,13 @@ def test_one_lucky_sample_of_a_few_long_pads_is_not_taken_for_the_floor(rng):
         assert scene.judge(scan(scene, scene.samples(5), 600)).start_error < 30
 
 
+@pytest.mark.parametrize(("size", "length", "count"), [(205, 15, 500), (441, 54, 14)])
+def test_a_zero_pad_with_one_path_shows_no_other(rng, size, length, count):
+    for _ in range(10):
+        scene = lone_burst(rng, size, count, length, "zp", used=size // 2)
+        assert scene.judge(scan(scene, scene.samples(10), length)).start_error <= 2
+
+
 def test_a_half_subcarrier_shift_reads_as_half_a_spacing(rng):
     scene = lone_burst(rng, 128, 140, LTE, cfo=0.5, used=72)
     assert abs(check_one_segment(scene, scene.samples(20), LTE).cfo) * 128 == pytest.approx(
