@@ -12,6 +12,7 @@ import pysync
 from pysync._checks import FFT_SIZES, positive_number, whole_number
 from pysync.cli._output import BAD_INPUT, INPUT_ERRORS, complain
 from pysync.cli._report import show_scan
+from pysync.io._datatypes import FORMAT_HELP
 
 _FILE = "Reading the file"
 Format = Annotated[
@@ -19,8 +20,7 @@ Format = Annotated[
     Option(
         "--format",
         metavar="TYPE",
-        help="For a raw file: cf32, cf64, cs16, cs8, cu8; real: f32, s16, s8; or any SigMF "
-        "datatype. By default its extension says.",
+        help=f"For a raw file: {FORMAT_HELP}. By default its extension says.",
         rich_help_panel=_FILE,
     ),
 ]

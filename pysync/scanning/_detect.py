@@ -83,7 +83,7 @@ def score_windows(meter: Meter, numerology: Numerology) -> Iterator[Scores]:
     stretch = meter.stretch
     period = numerology.period * stretch
     symbols = np.arange(max(math.ceil((meter.chunk.length - meter.lag) / period), 1))
-    if np.ptp(numerology.wobble) <= numerology.shortest / 2:
+    if not numerology.is_uneven:
         yield _scores_along(meter, period * symbols.astype(float), numerology, period)
         return
     for rotation in range(len(numerology.guards)):

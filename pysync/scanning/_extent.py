@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pysync._typing import Bools, Integers, Reals
+from pysync._typing import Bools, Complexes, Integers, Reals
 from pysync.scanning._grid import Grid
 from pysync.scanning._preambles import LOUD, repeating_energy
 from pysync.scanning._readings import Readings
@@ -40,9 +40,14 @@ def _oddness(readings: Readings, starts: Reals, energy: Reals, expected: float) 
     return np.asarray(np.maximum(quietest / data.min(axis=1), data.max(axis=1) / loudest).clip(1))
 
 
-def _membership(readings: Readings, starts: Reals, any_phase: Bools | None = None) -> Reals:
-    """The log-likelihood ratio that each of these guards is one of the run's."""
-    raw, energy = readings.guards_at(starts)
+def _membership(
+    readings: Readings,
+    starts: Reals,
+    raw: Complexes,
+    energy: Reals,
+    any_phase: Bools | None = None,
+) -> Reals:
+    """The log-likelihood ratio that each guard, as `guards_at` reads it, is one of the run's."""
     excess = (raw - readings.chance.background) * (energy > 0)
     found = readings.along(excess)
     found = np.minimum(found if any_phase is None else np.where(any_phase, abs(excess), found), 1)
@@ -65,7 +70,7 @@ def split_at_silences(readings: Readings) -> list[Stretch]:
     count = len(readings.starts)
     if readings.symbol_evidence < 1 or readings.clear.all():
         return [(0, count)]
-    gains = _membership(readings, readings.starts, readings.clear)
+    gains = _membership(readings, readings.starts, readings.raw, readings.energy, readings.clear)
     totals = np.append(0, gains.cumsum())
 
     def is_silent(first: int, stop: int) -> bool:
@@ -106,9 +111,10 @@ def fit_ends(
     if not len(wider):
         return wider
     beyond = (wider < symbols[0]) | (wider > symbols[-1])
-    gains = np.maximum(_membership(readings, starts), -_EMPTY_COST) - 0.2 * beyond
+    raw, energy = readings.guards_at(starts)
+    gains = np.maximum(_membership(readings, starts, raw, energy), -_EMPTY_COST) - 0.2 * beyond
     repeating = repeating_energy(readings, starts)
-    gains[repeating > LOUD * readings.guards_at(starts)[1]] = -_EMPTY_COST
+    gains[repeating > LOUD * energy] = -_EMPTY_COST
     taken = (gains < 0) & ((starts < neighbours[0]) | (starts > neighbours[1]))
     gains[beyond & (taken | (repeating > LOUD * readings.usual_energy))] = _BARRED
 

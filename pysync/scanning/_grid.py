@@ -39,6 +39,11 @@ class Numerology:
         )
         return np.asarray(ahead - ahead.mean(), float)
 
+    @property
+    def is_uneven(self) -> bool:
+        """Whether the pattern strays too far from an even grid to be found on one."""
+        return bool(np.ptp(self.wobble) > self.shortest / 2)
+
 
 @dataclass(frozen=True)
 class Grid:

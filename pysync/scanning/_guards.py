@@ -34,9 +34,8 @@ def _try(meter: Meter, numerology: Numerology, length: float, needed: float) -> 
             return []
         before, numerology = numerology, measured_numerology(meter, found)
         # Short or very uneven runs are measured only part of the way at each try.
-        is_uneven = np.ptp(numerology.wobble) > numerology.shortest / 2
         is_far = abs(numerology.period - before.period) > 0.7 + length / 50
-        if numerology == before or not (is_uneven or is_far):
+        if numerology == before or not (numerology.is_uneven or is_far):
             break
         found = find_pieces(meter, numerology, needed, slack=length / 4)
     return find_pieces(meter, numerology, needed)

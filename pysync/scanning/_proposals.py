@@ -64,10 +64,11 @@ class _Triangles:
     def __init__(self, autocorrelation: Reals) -> None:
         self._twice_summed = np.append(0, autocorrelation.cumsum().cumsum())
         self.length = len(autocorrelation)
+        self._lags = np.arange(self.length + 1.0)
 
     def _mean(self, centres: Reals, half_width: Reals) -> Reals:
         early, middle, late = (
-            np.interp(centres + side * half_width, np.arange(self.length + 1), self._twice_summed)
+            np.interp(centres + side * half_width, self._lags, self._twice_summed)
             for side in (-1, 0, 1)
         )
         return np.asarray((early - 2 * middle + late) / half_width**2)
