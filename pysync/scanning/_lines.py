@@ -29,11 +29,13 @@ def median(values: Reals) -> float:
 
 
 def spread_out(count: int, most: int) -> Integers:
-    """Up to `most` indices below `count`, jittered so that they cannot follow a frame's pattern."""
+    """Up to `most` rising indices below `count`, jittered so as not to follow a frame's pattern."""
     places = np.arange(min(count, most))
     if count <= most:
         return places
-    return np.asarray((places + places * 0.618034 % 1) * (count / most), np.int64)
+    jittered = np.asarray((places + places * 0.618034 % 1) * (count / most), np.int64)
+    # Neighbours can round to one index. The later one then moves up, and stays below `count`.
+    return np.asarray(places + np.maximum.accumulate(jittered - places))
 
 
 def weighted_median(values: Reals, weights: Reals) -> float:
