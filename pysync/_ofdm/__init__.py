@@ -1,0 +1,1 @@
+"""What `block`, `scanning`, `symbols` and `plot` share: the model of a block transmission."""
