@@ -7,7 +7,7 @@ import pytest
 
 import pysync
 from pysync import plot
-from pysync.scanning._lines import spread_out
+from pysync._statistics import spread_out
 from tests.symbols.links import Link, centred
 
 NAMES = ["bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "gaussian"]

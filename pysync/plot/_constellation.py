@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pysync._constellations import CONSTELLATIONS
+from pysync._statistics import spread_out
 from pysync._typing import Bools, Samples
 from pysync.plot._canvas import MEASURED, REPORTED, axes_or_new, label, require
-from pysync.scanning._lines import spread_out
 from pysync.symbols import Equalized
 
 if TYPE_CHECKING:

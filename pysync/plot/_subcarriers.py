@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pysync._statistics import spread_out
 from pysync._typing import Reals, Samples
 from pysync.plot._canvas import (
     FAINT,
@@ -21,7 +22,6 @@ from pysync.plot._canvas import (
 )
 from pysync.plot._constellation import constellation, symbols_to_equalize
 from pysync.plot._units import decibels
-from pysync.scanning._lines import spread_out
 from pysync.symbols import Equalized, Subcarriers, equalize
 from pysync.symbols._transform import signed_bins
 

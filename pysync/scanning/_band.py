@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from pysync._dsp import best_stretch, carrier, moving_sums, windows_at
 from pysync._source import Source
+from pysync._statistics import median, spread_out
 from pysync._typing import Integers, Reals
 from pysync.scanning._chunk import is_real
-from pysync.scanning._lines import median, spread_out
 
 _MOST_SAMPLES, _LEAST_SYMBOLS, _MOST_SYMBOLS = 2**17, 8, 512
 _READS = 8  # places in a long segment

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from pysync._statistics import median, spread_out
 from pysync._typing import Reals
 from pysync.scanning._grid import Numerology
-from pysync.scanning._lines import median, spread_out
 from pysync.scanning._meter import Meter, correlations
 
 _MOST_ROWS, _MOST_COLUMNS = 64, 12

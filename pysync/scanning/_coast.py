@@ -11,12 +11,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from pysync._dsp import moving_sums
 from pysync._source import Source
+from pysync._statistics import median
 from pysync._typing import Bools, Reals
 from pysync.scanning._chunk import Chunk, open_chunk
 from pysync.scanning._cuts import LEAST_PHASE_STEP, least_timing_step
 from pysync.scanning._follow import Track
 from pysync.scanning._grid import Grid, Numerology
-from pysync.scanning._lines import least_squares, median
+from pysync.scanning._lines import least_squares
 from pysync.scanning._pieces import Piece
 from pysync.scanning._timing import peak_centres
 

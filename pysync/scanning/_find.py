@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from pysync._statistics import median
 from pysync._typing import Reals
 from pysync.scanning._detect import score_windows
 from pysync.scanning._extent import fit_ends, split_at_silences, true_stretches
 from pysync.scanning._follow import Track, follow
 from pysync.scanning._grid import MOST_DRIFT, Numerology
 from pysync.scanning._impostors import is_impostor, is_pulsed
-from pysync.scanning._lines import median
 from pysync.scanning._meter import Meter
 from pysync.scanning._overlaps import without_overlaps
 from pysync.scanning._paths import Paths, find_paths

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from pysync._statistics import median
 from pysync._typing import Integers
 from pysync.scanning._grid import MOST_DRIFT
-from pysync.scanning._lines import median
 from pysync.scanning._readings import Readings
 from pysync.scanning._timing import sample_of
 

@@ -1,11 +1,12 @@
-"""Small statistics: samples, medians, and lines and steps through points with outliers."""
+"""Lines and steps through points with outliers."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pysync._typing import Integers, Reals
+from pysync._statistics import median
+from pysync._typing import Reals
 
 
 @dataclass(frozen=True)
@@ -20,28 +21,6 @@ class Line:
 
     def at(self, x: Reals) -> Reals:
         return self.y + self.slope * (x - self.x)
-
-
-def median(values: Reals) -> float:
-    """Several times quicker than NumPy's on a few values."""
-    ordered = np.sort(values)
-    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
-
-
-def spread_out(count: int, most: int) -> Integers:
-    """Up to `most` rising indices below `count`, jittered so as not to follow a frame's pattern."""
-    places = np.arange(min(count, most))
-    if count <= most:
-        return places
-    jittered = np.asarray((places + places * 0.618034 % 1) * (count / most), np.int64)
-    # Neighbours can round to one index. The later one then moves up, and stays below `count`.
-    return np.asarray(places + np.maximum.accumulate(jittered - places))
-
-
-def weighted_median(values: Reals, weights: Reals) -> float:
-    order = values.argsort()
-    totals = weights[order].cumsum()
-    return float(values[order[np.searchsorted(totals, totals[-1] / 2)]])
 
 
 def least_squares(x: Reals, y: Reals, weights: Reals, least_scatter: float) -> Line:

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pysync._statistics import spread_out
 from pysync._typing import Integers, Reals
 from pysync.scanning._follow import Track
 from pysync.scanning._grid import Grid
-from pysync.scanning._lines import spread_out
 from pysync.scanning._paths import Paths
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from pysync._statistics import median
 from pysync._typing import Bools, Reals
 from pysync.scanning._chance import evidence_of
-from pysync.scanning._lines import median
 from pysync.scanning._meter import correlations
 from pysync.scanning._readings import Readings
 

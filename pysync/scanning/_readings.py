@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
+from pysync._statistics import spread_out, weighted_median
 from pysync._typing import Bools, Complexes, Reals
 from pysync.scanning._chance import Chance, evidence_of
 from pysync.scanning._grid import Numerology
-from pysync.scanning._lines import spread_out, weighted_median
 from pysync.scanning._meter import HERE, Meter, correlations
 
 _CLEAR = 7.0  # evidence that a symbol has a guard, by itself

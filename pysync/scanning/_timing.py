@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pysync._dsp import moving_sums
+from pysync._statistics import spread_out
 from pysync._typing import Integers, Reals
 from pysync.block._profile import find_floor, profile_of
 from pysync.scanning._chance import evidence_of
 from pysync.scanning._detect import search_step
 from pysync.scanning._grid import Grid
-from pysync.scanning._lines import spread_out
 from pysync.scanning._readings import Readings
 
 _MOST_GROUPS = 40

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pysync._dsp import carrier
+from pysync._statistics import spread_out
 from pysync.scanning._chunk import Chunk
-from pysync.scanning._lines import spread_out
 
 _BLOCK = 2**15  # samples; tones may change from one block to the next
 _SAMPLED_BLOCKS = 2

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pysync._statistics import spread_out
 from pysync._typing import Bools, Integers, Reals, Samples
-from pysync.scanning._lines import spread_out
 from pysync.symbols._probe import squared
 
 _FAINT = 0.05  # of a subcarrier's level; a tenth of Gaussian points are fainter

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pysync._constellations import Constellation
-from pysync.scanning._lines import spread_out
+from pysync._statistics import spread_out
 from pysync.symbols._cells import Cells
 from pysync.symbols._gains import fitted_gains
 from pysync.symbols._judge import PROOF, Verdict, judge, standard_score

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pysync._statistics import spread_out
 from pysync._typing import Reals
 from pysync.scanning import Segment
-from pysync.scanning._lines import spread_out
 from pysync.symbols._smooth import smoothest
 
 _MOST_POINTS = 2048

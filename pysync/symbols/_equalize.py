@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pysync._constellations import CONSTELLATIONS, Constellation, constellation_named
+from pysync._statistics import weighted_median
 from pysync._typing import Bools, Complexes, Integers, Samples
-from pysync.scanning._lines import weighted_median
 from pysync.symbols._cells import Cells, filled_cells, pilot_columns
 from pysync.symbols._centre import find_centre
 from pysync.symbols._choose import choose

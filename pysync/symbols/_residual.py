@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pysync._constellations import CONSTELLATIONS
+from pysync._statistics import spread_out
 from pysync._typing import Bools, Reals, Samples
-from pysync.scanning._lines import spread_out
 from pysync.symbols._cells import Cells, filled_cells
 from pysync.symbols._choose import choose
 from pysync.symbols._columns import columns_of, columns_wanted

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from pysync._statistics import median
 from pysync._typing import Bools, Integers, Reals
 from pysync.scanning._grid import MOST_DRIFT, Grid
-from pysync.scanning._lines import median
 from pysync.scanning._pieces import Piece
 from pysync.scanning._readings import Readings
 from pysync.scanning._tracking._guards import Guards

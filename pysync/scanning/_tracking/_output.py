@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from pysync._dsp import totals_from_zero
+from pysync._statistics import median
 from pysync._typing import Bools, Complexes, Reals
 from pysync.scanning._chunk import Chunk
-from pysync.scanning._lines import median
 from pysync.scanning._tracking._flywheel import Flywheel
 from pysync.scanning._tracking._symbol import Symbol
 from pysync.scanning._tracking._windows import cut_windows, window_length

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import fft
 
 from pysync._dsp import moving_sums
+from pysync._statistics import median
 from pysync._typing import Bools, Reals
 from pysync.block._profile import LEAST_PROFILE, find_floor, prefix_phase
 from pysync.scanning._chance import Chance
 from pysync.scanning._grid import Numerology
-from pysync.scanning._lines import median
 from pysync.scanning._timing import peak_centres
 from pysync.scanning._tracking._guards import Guards, most_shift
 

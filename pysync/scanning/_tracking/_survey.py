@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pysync._statistics import median
 from pysync._typing import Integers
 from pysync.scanning._grid import Grid
-from pysync.scanning._lines import median
 from pysync.scanning._meter import Meter
 from pysync.scanning._paths import Paths, find_paths
 from pysync.scanning._readings import Readings
