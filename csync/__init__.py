@@ -15,6 +15,7 @@ if find_spec("csync._dispatch") is None:
 from csync._adapt import constant_modulus, decision_feedback
 from csync._bank import MOST_TONES, Resonators, linear_recursion
 from csync._count import MOST_CHIPS, signed_counts
+from csync._demod import derotate, integer_offsets, mean_power, occupied_bins, subcarriers
 from csync._dispatch import active_variant, available_variants, select_variant
 from csync._fold import fold, running_sums, window_sums
 from csync._gram import (
@@ -41,17 +42,22 @@ __all__ = [
     "constant_modulus",
     "decision_feedback",
     "delayed_gram",
+    "derotate",
     "eigenvalue_sums",
     "fold",
     "gram_matrix",
+    "integer_offsets",
     "lag_table",
     "likeliest_symbols",
     "linear_recursion",
     "log_determinants",
+    "mean_power",
+    "occupied_bins",
     "running_sums",
     "select_variant",
     "signed_counts",
     "standardize",
+    "subcarriers",
     "uses_lapack",
     "window_fits",
     "window_sums",

@@ -7,6 +7,13 @@ variant to them.
 from pysync.reference._adapt import constant_modulus, decision_feedback
 from pysync.reference._bank import Resonators, linear_recursion
 from pysync.reference._count import signed_counts
+from pysync.reference._demod import (
+    derotate,
+    integer_offsets,
+    mean_power,
+    occupied_bins,
+    subcarriers,
+)
 from pysync.reference._fold import fold, running_sums, window_sums
 from pysync.reference._gram import eigenvalue_sums, gram_matrix, lag_table, log_determinants
 from pysync.reference._regress import delayed_gram, window_fits
@@ -19,16 +26,21 @@ __all__ = [
     "constant_modulus",
     "decision_feedback",
     "delayed_gram",
+    "derotate",
     "eigenvalue_sums",
     "fold",
     "gram_matrix",
+    "integer_offsets",
     "lag_table",
     "likeliest_symbols",
     "linear_recursion",
     "log_determinants",
+    "mean_power",
+    "occupied_bins",
     "running_sums",
     "signed_counts",
     "standardize",
+    "subcarriers",
     "window_fits",
     "window_sums",
 ]

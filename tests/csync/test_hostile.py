@@ -18,6 +18,29 @@ def resonate(angles, weights, decay, dtype, samples):
     return csync.Resonators(angles, weights, decay, dtype).sums(samples)
 
 
+def derotate(grid, common, per_bin):
+    """It works in place, so the grid is put back afterwards."""
+    before = np.array(grid)
+    csync.derotate(grid, common, per_bin)
+    after, grid[...] = np.array(grid), before
+    return after
+
+
+def demodulation_calls(rng):
+    y, x = gaussian(rng, 2, 200).astype("c8"), rng.random(12)
+    used = abs(np.fft.fftfreq(32)) < 0.35
+    grid = (np.exp(0.5j * np.pi * rng.integers(4, size=(2, 60, 32))) * used).astype("c8")
+    power, bounds = used + 0.01 * rng.random((2, 32)), np.array([0, 7, 60])
+    timing = 16 + x**4, x, x, x, y[:, :12].T, x / 1e4
+    return {
+        csync.subcarriers: (y, 17 * np.arange(12), 0, *timing, np.empty((2, 12, 16), "c8")),
+        derotate: (grid[:, :12].copy(), x, x),
+        csync.mean_power: (grid, bounds, y[:, :32], True),
+        csync.occupied_bins: (power, np.array([9.0, 90.0])),
+        csync.integer_offsets: (power, np.array([9.0, 90.0]), False),
+    }
+
+
 def calls():
     rng = np.random.default_rng(0)
     y, x, dc = gaussian(rng, 2, 200), rng.random(200), np.zeros(2, complex)
@@ -42,6 +65,7 @@ def calls():
         csync.standardize: (cells, 1e-3, True),
         csync.best_path: (cells[:2] * 9, 16, 8, 3.0, 1.0, 1.0),
         csync.likeliest_symbols: (y, y[:, :3], y[0, :4]),
+        **demodulation_calls(rng),
     }
 
 

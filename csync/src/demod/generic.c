@@ -1,0 +1,2 @@
+#define KERNELS csync_demod_generic
+#include "kernels.h"
