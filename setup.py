@@ -7,7 +7,7 @@ from glob import glob
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-KERNEL_FAMILIES = ["gram", "fold", "track", "count", "adapt", "bank", "trellis", "regress", "demod"]
+KERNEL_FAMILIES = ["gram", "fold", "ofdm", "count", "adapt", "bank", "trellis", "regress", "demod"]
 
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno"]
 CHECKED = bool(os.environ.get("CSYNC_SANITIZE"))  # for `make sanitize`

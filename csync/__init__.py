@@ -17,7 +17,7 @@ from csync._bank import MOST_TONES, Resonators, linear_recursion
 from csync._count import MOST_CHIPS, signed_counts
 from csync._demod import derotate, integer_offsets, mean_power, occupied_bins, subcarriers
 from csync._dispatch import active_variant, available_variants, select_variant
-from csync._fold import fold, running_sums, window_sums
+from csync._fold import fold, running_sums
 from csync._gram import (
     MOST_LANES,
     eigenvalue_sums,
@@ -26,8 +26,16 @@ from csync._gram import (
     log_determinants,
     uses_lapack,
 )
+from csync._ofdm import (
+    Synchronizer,
+    balance_costs,
+    dc_and_power,
+    edge_costs,
+    find_floor,
+    peak,
+    prefix_phase,
+)
 from csync._regress import delayed_gram, window_fits
-from csync._track import best_path, standardize
 from csync._trellis import MOST_BRANCHES, likeliest_symbols
 
 __all__ = [
@@ -38,7 +46,13 @@ __all__ = [
     "Resonators",
     "active_variant",
     "available_variants",
-    "best_path",
+    "Synchronizer",
+    "balance_costs",
+    "dc_and_power",
+    "edge_costs",
+    "find_floor",
+    "peak",
+    "prefix_phase",
     "constant_modulus",
     "decision_feedback",
     "delayed_gram",
@@ -56,9 +70,7 @@ __all__ = [
     "running_sums",
     "select_variant",
     "signed_counts",
-    "standardize",
     "subcarriers",
     "uses_lapack",
     "window_fits",
-    "window_sums",
 ]

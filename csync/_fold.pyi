@@ -16,9 +16,3 @@ def fold(
 def running_sums(
     y: NDArray[np.complexfloating[Any, Any]], dc: NDArray[np.complex128], lag: int, cell: int
 ) -> NDArray[np.float64]: ...
-def window_sums(
-    running: NDArray[np.float64],
-    anchors: NDArray[np.float64],
-    offsets: NDArray[np.float64],
-    width: float,
-) -> NDArray[np.float32]: ...

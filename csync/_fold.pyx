@@ -14,12 +14,6 @@ import numpy as np
 
 
 cdef extern from "fold/api.h" nogil:
-    ctypedef struct csync_samples:
-        const void *data
-        int is_double
-        int64_t antennas, length, stride
-        const double *dc
-
     ctypedef struct csync_windows:
         const int64_t *starts
         const double *weights
@@ -29,8 +23,6 @@ cdef extern from "fold/api.h" nogil:
         int (*fold)(const csync_samples *, const csync_windows *, int64_t, const double *,
                     int64_t, double *) noexcept nogil
         void (*running_sums)(const csync_samples *, int64_t, int64_t, double *) noexcept nogil
-        void (*window_sums)(const double *, int64_t, const double *, int64_t, const double *,
-                            int64_t, double, float *) noexcept nogil
 
     const csync_fold_kernels csync_fold_generic, csync_fold_vector
 
@@ -46,16 +38,35 @@ cdef const csync_fold_kernels *kernels() noexcept nogil:
     return &csync_fold_vector if use_vector() else &csync_fold_generic
 
 
-cdef csync_samples checked_samples(const sample[:, :] y, const double complex[::1] dc) except *:
+cdef csync_samples rows_of(const sample[:, :] y) except *:
     cdef int64_t size = sizeof(sample)
-    if y.shape[0] < 1 or y.shape[1] < 1 or dc.shape[0] != y.shape[0]:
-        raise ValueError("need some samples, and one dc value for each antenna")
+    if y.shape[0] < 1 or y.shape[1] < 1:
+        raise ValueError("need some samples")
     if (y.shape[1] > 1 and y.strides[1] != size) or y.strides[0] % size:
         raise ValueError("each antenna's samples must be contiguous")
     require_aligned(&y[0, 0], size // 2)
+    return csync_samples(&y[0, 0], size == 16, y.shape[0], y.shape[1], y.strides[0] // size, NULL)
+
+
+cdef csync_samples single_samples(const float complex[:, :] y) except *:
+    """With no DC. They are valid while the caller holds `y`."""
+    return rows_of(y)
+
+
+cdef csync_samples checked_samples(y, const double complex[::1] dc) except *:
+    """Of either precision. They are valid while the caller holds `y` and `dc`."""
+    cdef const double complex[:, :] double_
+    cdef csync_samples samples
+    if np.asarray(y).itemsize == 8:
+        samples = single_samples(y)
+    else:
+        double_ = y
+        samples = rows_of(double_)
+    if dc.shape[0] != samples.antennas:
+        raise ValueError("need one dc value for each antenna")
     require_aligned(&dc[0], 8)
-    return csync_samples(&y[0, 0], size == 16, y.shape[0], y.shape[1], y.strides[0] // size,
-                         <const double *>&dc[0])
+    samples.dc = <const double *>&dc[0]
+    return samples
 
 
 def fold(y not None, const double complex[::1] dc not None, const int64_t[::1] starts not None,
@@ -66,15 +77,7 @@ def fold(y not None, const double complex[::1] dc not None, const int64_t[::1] s
     The later sample is ``sum(taps[t] * y[n + lag + t])``, which allows a fractional lag. Samples
     outside `y` count as zero. Returns shape ``(3, groups, width)``.
     """
-    cdef const float complex[:, :] single
-    cdef const double complex[:, :] double_
-    cdef csync_samples samples
-    if np.asarray(y).itemsize == 8:
-        single = y
-        samples = checked_samples(single, dc)
-    else:
-        double_ = y
-        samples = checked_samples(double_, dc)
+    cdef csync_samples samples = checked_samples(y, dc)
     cdef int64_t k, count = starts.shape[0]
     if count < 1 or weights.shape[0] != count or taps.shape[0] < 1:
         raise ValueError("need a start, a weight for each start, and a tap")
@@ -111,26 +114,4 @@ def running_sums(const float complex[:, :] y not None, const double complex[::1]
     cdef double[:, ::1] sums = result
     with nogil:
         kernels().running_sums(&samples, lag, cell, &sums[0, 0])
-    return result
-
-
-def window_sums(const double[:, ::1] running not None, const double[::1] anchors not None,
-                const double[::1] offsets not None, double width):
-    """Sums over `width` cells from each ``anchors[row] + offsets[column]``, from `running_sums`.
-
-    Positions may be fractional, and are clipped to the cells there are. Returns float32 of shape
-    ``(3, rows, columns)``.
-    """
-    if running.shape[0] < 2 or running.shape[1] != 3:
-        raise ValueError("running must have shape (cells + 1, 3)")
-    result = np.empty((3, anchors.shape[0], offsets.shape[0]), np.float32)
-    cdef float[:, :, ::1] sums = result
-    if result.size:
-        require_aligned(&running[0, 0], 8)
-        require_aligned(&anchors[0], 8)
-        require_aligned(&offsets[0], 8)
-        with nogil:
-            kernels().window_sums(&running[0, 0], running.shape[0] - 1, &anchors[0],
-                                  anchors.shape[0], &offsets[0], offsets.shape[0], width,
-                                  &sums[0, 0, 0])
     return result

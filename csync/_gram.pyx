@@ -14,20 +14,6 @@ import numpy as np
 
 
 cdef extern from "gram/api.h" nogil:
-    ctypedef struct csync_sweep:
-        const double *table
-        int64_t span
-        const int64_t *rows
-        int64_t copies, size, first, count
-
-    ctypedef struct csync_gram_kernels:
-        int64_t lanes
-        int (*lag_table)(const double *, int64_t, int64_t, int64_t, int64_t,
-                         double *) noexcept nogil
-        void (*gram_matrix)(const csync_sweep *, int64_t, double *) noexcept nogil
-        int (*eigenvalue_sums)(const csync_sweep *, int64_t, double *) noexcept nogil
-        int (*log_determinants)(const csync_sweep *, double, double, double *) noexcept nogil
-
     const csync_gram_kernels csync_gram_generic, csync_gram_vector, csync_gram_wide
 
 MOST_LANES = csync_gram_wide.lanes  # no variant takes more offsets at once

@@ -55,7 +55,7 @@ def probability(name: str, value: Any) -> float:
 
 def number_within(name: str, value: Any, least: float, most: float = math.inf) -> float:
     if not least <= finite_number(name, value) <= most:
-        limits = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
+        limits = f"at least {least:g}" if most == math.inf else f"from {least:.10g} to {most:.10g}"
         raise ValueError(f"{name} must be {limits}, not {value!r}")
     return float(value)
 

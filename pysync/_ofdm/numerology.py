@@ -46,6 +46,10 @@ class Numerology:
         return self.size + sum(self.guards) / len(self.guards)
 
     @cached_property
+    def reported_guards(self) -> tuple[float, ...]:
+        return tuple(map(plain_number, self.guards))
+
+    @cached_property
     def offsets(self) -> Reals:
         """How far each guard of the pattern starts from an even grid; their mean is zero."""
         guards = np.array(self.guards, float)
@@ -72,7 +76,9 @@ def checked_guards(guard_length: Any, size: float) -> tuple[float, ...]:
     is_pattern = isinstance(guard_length, Sequence | np.ndarray) and np.ndim(guard_length) > 0
     listed = list(guard_length) if is_pattern else [guard_length]
     if not 1 <= len(listed) <= LONGEST_PATTERN:
-        raise ValueError(f"guard_length must list 1 to {LONGEST_PATTERN} lengths, not {len(listed)}")
+        raise ValueError(
+            f"guard_length must list 1 to {LONGEST_PATTERN} lengths, not {len(listed)}"
+        )
     guards = tuple(plain_number(number_within("guard_length", n, 1, size)) for n in listed)
     count = len(guards)
     return next(guards[:n] for n in range(1, count + 1) if guards[:n] * (count // n) == guards)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from pysync._ofdm.profile import LEAST_PROFILE
 from pysync._typing import Complexes, Reals
-from pysync.block._profile import LEAST_PROFILE
 from pysync.block._stream import Stream
 from pysync.block._subspace import Layout
 

@@ -11,10 +11,9 @@ import math
 import numpy as np
 from scipy.linalg import convolution_matrix
 
-from pysync.block import _edge
 from pysync.block._nulls import PhaseSearch
+from pysync.block._placement import Search, default_repetition, edge_width
 from pysync.block._rough import RoughTiming
-from pysync.block._search import Search
 from pysync.block._stream import Stream
 from pysync.block._subspace import choose_repetition
 
@@ -45,8 +44,8 @@ def _likely_offsets(rough: RoughTiming) -> list[int]:
     stream, length = rough.stream, rough.stream.guard_length
     cuts = stream.period * np.arange(-1, stream.blocks + 1)
     search = Search(stream.samples, cuts, stream.period, stream.fft_size, length, rough.phase)
-    width = _edge.edge_width(stream.fft_size, length)
-    cost = _edge.edge_costs(search, _edge.default_repetition(width, stream.blocks))
+    width = edge_width(stream.fft_size, length)
+    cost = search.edge_costs(default_repetition(width, stream.blocks))
     return list(cost.argsort()[: max(2**20 // stream.fft_size**3, 6)].tolist())
 
 

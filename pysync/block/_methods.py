@@ -3,14 +3,17 @@
 import numpy as np
 
 from pysync._checks import whole_number
+from pysync._ofdm.profile import find_floor, profile_of
 from pysync._typing import Reals
-from pysync.block import _edge
-from pysync.block._balance import balance_costs
-from pysync.block._placement import sharper_costs
-from pysync.block._profile import find_floor, profile_of
+from pysync.block._placement import (
+    LEAST_EDGE_BLOCKS,
+    Search,
+    default_repetition,
+    edge_width,
+    sharper_costs,
+)
 from pysync.block._results import Synchronization
 from pysync.block._rough import Options, RoughTiming
-from pysync.block._search import Search
 from pysync.block._stream import Stream
 from pysync.block._subspace import require_blocks
 from pysync.block._subspace_methods import exact_subspace, negi_cioffi, sgb, subspace
@@ -31,8 +34,8 @@ class _Neighbourhood:
         self.offsets = np.arange(first, first + count) % period
         cuts = first + period * np.arange(-1, stream.blocks + 2)
         self.search = Search(stream.samples, cuts, count, size, length, self.rough.phase)
-        width = _edge.edge_width(size, length)
-        self.repetition = _edge.default_repetition(width, stream.blocks)
+        width = edge_width(size, length)
+        self.repetition = default_repetition(width, stream.blocks)
         if options.repetition is not None:
             self.repetition = whole_number("repetition", options.repetition, 1, width)
 
@@ -46,10 +49,10 @@ class _Neighbourhood:
         stream = self.rough.stream
         guard_ends = (self.offsets + stream.guard_length) % stream.period
         cost = profile_of(self.rough.sums, self.rough.phase)[guard_ends]
-        floor = find_floor(cost, stream.blocks, stream.guard_length, stream.guard == "cp")
+        start, stop, _ = find_floor(cost, stream.blocks, stream.guard_length, stream.guard == "cp")
         # A clean sample allows the cuts on both sides of it.
-        cost[(floor.start + floor.stop) // 2] = np.nextafter(cost.min(), -1)
-        return floor.start, floor.stop, cost
+        cost[(start + stop) // 2] = np.nextafter(cost.min(), -1)
+        return start, stop, cost
 
 
 def profile(stream: Stream, options: Options) -> Synchronization:
@@ -58,9 +61,9 @@ def profile(stream: Stream, options: Options) -> Synchronization:
 
 
 def edge(stream: Stream, options: Options) -> Synchronization:
-    require_blocks(stream, _edge.LEAST_BLOCKS, 'method="edge"')
+    require_blocks(stream, LEAST_EDGE_BLOCKS, 'method="edge"')
     near = _Neighbourhood(stream, options)
-    return near.result("edge", _edge.edge_costs(near.search, near.repetition))
+    return near.result("edge", near.search.edge_costs(near.repetition))
 
 
 def balance(stream: Stream, options: Options) -> Synchronization:
@@ -68,7 +71,7 @@ def balance(stream: Stream, options: Options) -> Synchronization:
         raise ValueError('method="balance" needs guard="cp"; for a zero pad use "edge"')
     require_blocks(stream, 4, 'method="balance"')
     near = _Neighbourhood(stream, options)
-    return near.result("balance", balance_costs(near.search)[0])
+    return near.result("balance", near.search.balance_costs()[0])
 
 
 def auto(stream: Stream, options: Options) -> Synchronization:
@@ -76,7 +79,7 @@ def auto(stream: Stream, options: Options) -> Synchronization:
         return exact
     near = _Neighbourhood(stream.without_dc(), options)
     first, last, cost = near.floor()
-    if stream.blocks >= _edge.LEAST_BLOCKS and (
+    if stream.blocks >= LEAST_EDGE_BLOCKS and (
         sharper := sharper_costs(near.search, first, last, near.repetition)
     ):
         return near.result(*sharper)

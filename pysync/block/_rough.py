@@ -3,9 +3,14 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+import csync
+from pysync._dsp import moving_sums
+from pysync._ofdm.chunk import UNIT_TAP
+from pysync._ofdm.profile import prefix_phase
 from pysync._typing import Reals
 from pysync.block._confidence import confidence_from, guard_evidence
-from pysync.block._profile import correlation_cost, fold_blocks, prefix_phase
 from pysync.block._results import Synchronization
 from pysync.block._stream import Stream
 
@@ -16,6 +21,32 @@ class Options:
     cfo: float | None
     channel_order: int | None
     workers: int
+
+
+def fold_blocks(stream: Stream) -> Reals:
+    """Lag products and energy, summed over the blocks, for a period and a guard more.
+
+    Shape ``(3, period + guard_length - 1)``. With a zero pad only the energy has a meaning,
+    and its columns begin `fft_size` later, so that either guard starts at its block's offset.
+    """
+    prefixed = stream.guard == "cp"
+    starts = stream.period * np.arange(stream.blocks) + (0 if prefixed else stream.fft_size)
+    return csync.fold(
+        stream.samples,
+        np.zeros(len(stream.samples), complex),
+        starts,
+        np.ones(stream.blocks),
+        stream.period + stream.guard_length - 1,
+        stream.blocks,
+        stream.fft_size if prefixed else 0,
+        UNIT_TAP,
+    )[:, 0]
+
+
+def correlation_cost(stream: Stream, sums: Reals) -> Reals:
+    """Van de Beek's metric, negated, for a prefix; the energy in the pad for a zero pad."""
+    real, imaginary, energy = moving_sums(sums, stream.guard_length)
+    return np.asarray(energy - np.hypot(real, imaginary) if stream.guard == "cp" else energy)
 
 
 class RoughTiming:

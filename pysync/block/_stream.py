@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 
 from pysync._checks import antenna_rows, one_of, require_finite, whole_number
 from pysync._dsp import carrier
+from pysync._ofdm.numerology import GUARDS
 from pysync._typing import Complexes, Guard
-
-GUARDS: tuple[Guard, ...] = ("cp", "zp")
 
 
 @dataclass(slots=True)

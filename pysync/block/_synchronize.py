@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pysync._checks import finite_number, one_of, require_memory, whole_number
+from pysync._ofdm.profile import profile_of
 from pysync._threads import worker_count
 from pysync._typing import Complexes, Guard, Reals
 from pysync.block._methods import METHODS
-from pysync.block._profile import profile_of
 from pysync.block._results import Synchronization
 from pysync.block._rough import Options, RoughTiming
 from pysync.block._stream import open_stream

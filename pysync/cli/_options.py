@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 import pysync
-from pysync._checks import FFT_SIZES, whole_number
+from pysync._checks import FFT_SIZES, number_within, whole_number
 from pysync._threads import MOST_WORKERS
 from pysync._typing import Guard
 from pysync.cli._output import progress_bar
@@ -24,10 +24,10 @@ class GuardKind(str, Enum):
 
 
 FftSize = Annotated[
-    int | None,
+    float | None,
     Option(
         metavar="M",
-        help="Data samples in a symbol. By default it is found.",
+        help="Data samples in a symbol, whole or not. By default it is found.",
         rich_help_panel=_SYMBOLS,
     ),
 ]
@@ -59,16 +59,21 @@ def check_workers(workers: int, scheduler: str | None = None) -> None:
         raise ValueError("give --workers or --scheduler, not both: a cluster has its own workers")
 
 
-def _guard_lengths(text: str, fft_size: int) -> list[int]:
+def _size(flag: str, value: float, least: float, most: float) -> float:
+    return number_within(flag, int(value) if value % 1 == 0 else value, least, most)
+
+
+def _guard_lengths(text: str, fft_size: float) -> list[float]:
     """Takes the table's own short form too, in which 9x6 is six nines."""
     lengths = []
     for item in text.split(","):
         length, times, count = item.strip().partition("x")
-        if not length.isdecimal() or (times and not (count.isdecimal() and 0 < int(count) < 1000)):
+        is_number = length.replace(".", "", 1).isdecimal()
+        if not is_number or (times and not (count.isdecimal() and 0 < int(count) < 1000)):
             raise ValueError(
-                f"--guard-length must be whole numbers, such as 16 or 10,9,9,9,9,9,9; not {text!r}"
+                f"--guard-length must be numbers, such as 16, 12.5 or 10,9,9,9,9,9,9; not {text!r}"
             )
-        lengths += [whole_number("--guard-length", int(length), 1, fft_size)] * int(count or 1)
+        lengths += [_size("--guard-length", float(length), 1, fft_size)] * int(count or 1)
     return lengths
 
 
@@ -76,10 +81,10 @@ class Scanner:
     """The flags that say which symbols to look for."""
 
     def __init__(
-        self, fft_size: int | None, guard_length: str | None, guard: GuardKind, workers: int
+        self, fft_size: float | None, guard_length: str | None, guard: GuardKind, workers: int
     ) -> None:
         if fft_size is not None:
-            whole_number("--fft-size", fft_size, *FFT_SIZES)
+            _size("--fft-size", fft_size, *FFT_SIZES)
         check_workers(workers)
         self._fft_size, self._guard_text, self._workers = fft_size, guard_length, workers
         self._guard: Guard = "cp" if guard is GuardKind.cp else "zp"
@@ -105,7 +110,7 @@ class Scanner:
     @property
     def nothing_found(self) -> str:
         """What was sought, and what to try next."""
-        size = f"of {self._fft_size} samples" if self._fft_size else "of any size"
+        size = f"of {self._fft_size:.10g} samples" if self._fft_size else "of any size"
         guard = "prefix" if self._guard == "cp" else "zero pad"
         if self._lengths:
             guard += f" of {self._guard_text}"

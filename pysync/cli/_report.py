@@ -18,7 +18,7 @@ def sizes_text(segment: "Segment") -> str:
         (length, len(list(same))) for length, same in groupby(lengths[first:] + lengths[:first])
     ]
     guards = ",".join(
-        f"{length}x{count}" if count > 1 else str(length) for length, count in repeats
+        f"{round(length, 2):.7g}" + f"x{count}" * (count > 1) for length, count in repeats
     )
     return f"{round(segment.fft_size, 2):.7g}/{guards}"
 

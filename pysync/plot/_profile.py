@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pysync._ofdm.profile import LEAST_PROFILE, prefix_phase, profile_of
 from pysync._typing import Integers, Reals
-from pysync.block._profile import LEAST_PROFILE, prefix_phase, profile_of
 from pysync.io import Recording
 from pysync.plot._canvas import (
     BELOW_TWO_ROWS,

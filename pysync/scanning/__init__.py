@@ -1,11 +1,11 @@
-"""Time every symbol in a recording: bursts, drifting clocks, guard patterns and gaps.
+"""Time every symbol in a recording or a stream: bursts, drifting clocks, guard patterns and gaps.
 
-docs/scanning.md describes the steps, and which module takes each.
+docs/scanning.md describes the method.
 """
 
 from pysync.scanning._annotate import annotate
 from pysync.scanning._results import SCHEMA, Scan, Segment
 from pysync.scanning._scan import scan
-from pysync.scanning._tracking import Symbol, Tracker
+from pysync.scanning._tracker import Batch, Symbol, Tracker
 
-__all__ = ["SCHEMA", "Scan", "Segment", "Symbol", "Tracker", "annotate", "scan"]
+__all__ = ["SCHEMA", "Batch", "Scan", "Segment", "Symbol", "Tracker", "annotate", "scan"]

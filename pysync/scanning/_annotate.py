@@ -16,11 +16,11 @@ _COPIED = "guard", "fft_size", "cfo", "snr_db", "clock_ppm", "delay_spread", "co
 
 
 def _sizes(segment: Segment) -> str:
-    return f"{round(segment.fft_size, 1):g}/{min(segment.guard_lengths)}"
+    return f"{round(segment.fft_size, 1):g}/{round(min(segment.guard_lengths), 1):g}"
 
 
 def _comment(segment: Segment, rate: float | None) -> str:
-    guards = ",".join(map(str, segment.guard_lengths))
+    guards = ",".join(f"{length:.10g}" for length in segment.guard_lengths)
     kind = "cyclic prefix" if segment.guard == "cp" else "zero pad"
     parts = [
         f"{len(segment.symbol_starts)} symbols",

@@ -1,11 +1,12 @@
 """What a scan returns, and its JSON form."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
+from pysync._ofdm.numerology import plain_number
 from pysync._typing import Guard, Integers
 
 SCHEMA = 1
@@ -20,7 +21,8 @@ class Segment:
     start, stop
         The first symbol's first sample, and one past the last symbol's last.
     guard, fft_size
-        "cp" or "zp", and the data samples in a symbol.
+        "cp" or "zp", and the data samples in a symbol. Like each guard length, that is an integer
+        if it is whole, as it is at the transmitter's own rate.
     guard_lengths
         The repeating pattern of guard lengths, beginning with the first symbol's.
     cfo, cfo_hz
@@ -43,13 +45,17 @@ class Segment:
         Each symbol's first sample, by the first path. Empty symbols inside the run are listed.
     fft_starts
         Where to start each FFT, or with a zero pad each overlap-add, for the least interference.
+    empty_symbols
+        The places in `symbol_starts` at which nothing was sent. A faint signal shows none.
+    is_cut
+        Whether it runs into an end of what was scanned, or a break, and so may have gone on.
     """
 
     start: int
     stop: int
     guard: Guard
     fft_size: float
-    guard_lengths: tuple[int, ...]
+    guard_lengths: tuple[float, ...]
     cfo: float | None
     cfo_hz: float | None
     subcarrier_spacing: float
@@ -64,15 +70,17 @@ class Segment:
     confidence: float
     symbol_starts: Integers
     fft_starts: Integers
+    empty_symbols: Integers = field(default_factory=lambda: np.zeros(0, np.int64), kw_only=True)
+    is_cut: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
+        values = vars(self)
         for name in ("guard_lengths", "band", "band_hz"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, tuple(getattr(self, name)))
-        for name in ("symbol_starts", "fft_starts"):
-            indices = np.array(getattr(self, name), np.int64)
-            indices.flags.writeable = False
-            object.__setattr__(self, name, indices)
+            if values[name] is not None:
+                values[name] = tuple(values[name])
+        for name in ("symbol_starts", "fft_starts", "empty_symbols"):
+            values[name] = np.array(values[name], np.int64)
+            values[name].setflags(write=False)
 
     def __repr__(self) -> str:
         return (
@@ -83,11 +91,12 @@ class Segment:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain Python values, ready for `json.dumps`."""
-        return {each.name: np.asarray(getattr(self, each.name)).tolist() for each in fields(self)}
+        values = {each.name: np.asarray(getattr(self, each.name)).tolist() for each in fields(self)}
+        return values | {"guard_lengths": [plain_number(each) for each in values["guard_lengths"]]}
 
 
 def _segment(stored: Mapping[str, Any], rate: float | None) -> Segment:
-    """The spacing, the symbol rate and the band may be left out of what is stored."""
+    """Fields that follow from the others, or that release 0.1.0 lacked, may be left out."""
     size, guards = stored["fft_size"], stored["guard_lengths"]
     period = size + sum(guards) / len(guards)
     values = {
@@ -97,6 +106,8 @@ def _segment(stored: Mapping[str, Any], rate: float | None) -> Segment:
         "symbol_rate_hz": rate and rate / period,
         "band": (-0.5, 0.5),
         "band_hz": rate and (-rate / 2, rate / 2),
+        "empty_symbols": (),
+        "is_cut": False,
         **stored,
     }
     return Segment(**{each.name: values[each.name] for each in fields(Segment)})

@@ -1,68 +1,79 @@
-"""The public face of scanning: check the arguments, search, and join the pieces found."""
+"""The public face of scanning: check the arguments, find the runs, and report them as segments."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from pysync._checks import FFT_SIZES, one_of, positive_number, require_callable, whole_number
-from pysync._source import open_source
+from pysync._checks import one_of, positive_number, require_callable
+from pysync._ofdm.band import bands_of
+from pysync._ofdm.numerology import GUARDS, Numerology, checked_guards, checked_size, plain_number
+from pysync._source import Source, open_source
 from pysync._threads import worker_count
 from pysync._typing import Guard
-from pysync.block._stream import GUARDS
 from pysync.io import Recording
-from pysync.scanning._blind import LEAST_SIZE, MOST_SIZE, BlindSearch
-from pysync.scanning._grid import Numerology
-from pysync.scanning._part import Job
-from pysync.scanning._pieces import Piece
+from pysync.scanning._numerology import LEAST_SIZE, MOST_SIZE, blind_runs
 from pysync.scanning._results import Scan, Segment
-from pysync.scanning._segments import segment_of
-from pysync.scanning._stitch import stitch
 from pysync.scanning._sweep import Progress, Sweeper
+from pysync.scanning._synchronizer import Run
 
-_LONGEST_PATTERN = 256
-
-
-def checked_pattern(guard_length: Any, fft_size: int) -> tuple[int, ...]:
-    is_pattern = isinstance(guard_length, Sequence | np.ndarray) and np.ndim(guard_length) > 0
-    listed = list(guard_length) if is_pattern else [guard_length]
-    if not 1 <= len(listed) <= _LONGEST_PATTERN:
-        raise ValueError(
-            f"guard_length must list 1 to {_LONGEST_PATTERN} lengths, not {len(listed)}"
-        )
-    pattern = tuple(whole_number("guard_length", length, 1, fft_size) for length in listed)
-    count = len(pattern)
-    return next(pattern[:n] for n in range(1, count + 1) if pattern[:n] * (count // n) == pattern)
+# Nats that a run needs, beyond the logarithm of the samples' count. They leave under 1% of files of
+# noise with a false report. A guard that is not given is a further try for chance.
+_THRESHOLD, _OPEN_GUARD = 7.0, 2.0
+_SURE_CLOCK = 1e-5  # the standard error, or a fifth of the drift, below which it is reported
 
 
-def _pieces(
-    sweeper: Sweeper, fft_size: int | None, guards: tuple[int, ...], guard: Guard, needed: float
-) -> list[Piece]:
-    if fft_size is None:
-        return BlindSearch(sweeper, guard, guards, needed).pieces()
-    known = (Numerology(fft_size, guards, guard),) if guards else ()
-    job = Job(fft_size, guard, known, not known, needed)
-    return sweeper.pieces(job, [(0, sweeper.source.length)])
+def _cfo(run: Run) -> float | None:
+    if run.phase is None:
+        return None
+    half = 0.5 / run.numerology.size
+    return max(-half, min(run.phase / (2 * math.pi * run.lag), half))
+
+
+def _segment(
+    run: Run, band: tuple[float, float], part: Source, origin: int, rate: float | None, least: float
+) -> Segment:
+    """The run is of a `part` that begins at `origin`, and needed the `least` evidence."""
+    sizes, cfo, start, stop = run.numerology, _cfo(run), run.start, run.stop
+    is_sure = run.drift_error < max(_SURE_CLOCK, abs(run.drift) / 5)
+    clock_ppm = round(1e6 * run.drift, 2) + 0.0 if is_sure else None
+    stretch = 1 + 1e-6 * (clock_ppm or 0)
+    size, period = sizes.size * stretch, sizes.period * stretch
+    return Segment(
+        start=origin + start,
+        stop=origin + min(stop, part.length),
+        guard=sizes.guard,
+        fft_size=plain_number(sizes.size),
+        guard_lengths=sizes.reported_guards[run.rotation :] + sizes.reported_guards[: run.rotation],
+        cfo=cfo,
+        cfo_hz=None if cfo is None or rate is None else cfo * rate,
+        subcarrier_spacing=1 / size,
+        subcarrier_spacing_hz=rate and rate / size,
+        symbol_rate=1 / period,
+        symbol_rate_hz=rate and rate / period,
+        band=band,
+        band_hz=None if rate is None else (band[0] * rate, band[1] * rate),
+        snr_db=round(10 * math.log10(1 / run.noise - 1), 1),
+        clock_ppm=clock_ppm,
+        delay_spread=round(run.spread, 1),
+        confidence=round(0.5 + 0.5 * math.tanh(max(run.evidence - least, 0) / 2), 3),
+        symbol_starts=run.symbol_starts + origin if origin else run.symbol_starts,
+        fft_starts=run.fft_starts + origin if origin else run.fft_starts,
+        empty_symbols=run.is_empty.nonzero()[0],
+        is_cut=start < period or part.length - stop < period,
+    )
 
 
 def _tell(progress: Progress, before: int, total: int, done: int, _of_part: int) -> None:
     progress(before + done, total)
 
 
-def _moved(segment: Segment, by: int) -> Segment:
-    indices = "start", "stop", "symbol_starts", "fft_starts"
-    return replace(segment, **{n: getattr(segment, n) + by for n in indices}) if by else segment
-
-
 def scan(
     samples_or_recording: ArrayLike | Recording,
     sample_rate: float | None = None,
-    fft_size: int | None = None,
-    guard_length: int | Sequence[int] | None = None,
+    fft_size: float | None = None,
+    guard_length: float | Sequence[float] | None = None,
     guard: Guard = "cp",
     *,
     start: int = 0,
@@ -80,17 +91,17 @@ def scan(
     sample_rate
         In hertz; it only adds the fields in hertz. By default the recording's.
     fft_size
-        Data samples in a symbol (M), at the recording's nominal rate; the clock may be up to
-        1000 ppm out. By default every size from 16 to 32768 is sought, whole or not.
+        Data samples in a symbol (M) at the recording's nominal rate, whole or not; the clock may
+        be up to 1000 ppm out. By default every size from 16 to 32768 is sought.
     guard_length
-        Samples of guard (L), or a repeating pattern such as ``[10, 9, 9, 9, 9, 9, 9]`` in any
-        rotation. By default it is estimated, and may then differ between segments.
+        Samples of guard (L), whole or not, or a repeating pattern such as ``[10, 9, 9, 9, 9, 9,
+        9]`` in any rotation. By default it is estimated, and may then differ between segments.
     guard
         "cp" for a cyclic prefix, "zp" for a zero pad.
     start, stop
         Scan only these samples. Indices in the result still count from the recording's first.
     workers
-        Threads, each with a chunk of its own; -1 is one for each core. The result is the same.
+        Threads, each with a section of its own; -1 is one for each core. The result is the same.
     progress
         Called with the samples done so far and the total, perhaps from another thread.
 
@@ -113,10 +124,9 @@ def scan(
     if sample_rate is not None:
         sample_rate = positive_number("sample_rate", sample_rate)
     guard, workers = one_of("guard", guard, GUARDS), worker_count(workers)
-    if fft_size is not None:
-        fft_size = whole_number("fft_size", fft_size, *FFT_SIZES)
-    guards = () if guard_length is None else checked_pattern(guard_length, fft_size or MOST_SIZE)
-    shortest = 2 * ((fft_size or LEAST_SIZE) + (sum(guards) / len(guards) if guards else 1))
+    size = None if fft_size is None else checked_size(fft_size)
+    guards = () if guard_length is None else checked_guards(guard_length, size or MOST_SIZE)
+    shortest = 2 * ((size or LEAST_SIZE) + (sum(guards) / len(guards) if guards else 1))
     require_callable("progress", progress)
     start, stop = source.checked_span(start, stop)
     length = stop - start
@@ -126,15 +136,22 @@ def scan(
             f"{source.name} has {length} samples{where}, but two symbols take at least "
             f"{math.ceil(shortest)}"
         )
-
-    # A longer recording gives chance more tries, and so does a guard that is not given.
-    needed = math.log(length) + (9 if fft_size and not guards else 7)
+    threshold = math.log(length) + _THRESHOLD + _OPEN_GUARD * bool(size and not guards)
     segments = []
     for first, last in source.unbroken(start, stop):
-        if last - first >= shortest:
-            part = source.part(first, last)
-            told = progress and partial(_tell, progress, first - start, length)
-            pieces = _pieces(Sweeper(part, workers, told), fft_size, guards, guard, needed)
-            found = (segment_of(chain, part, sample_rate, needed) for chain in stitch(pieces))
-            segments += [_moved(segment, first) for segment in found]
+        if last - first < shortest:
+            continue
+        part = source.part(first, last)
+        sweeper = Sweeper(
+            part, workers, progress and partial(_tell, progress, first - start, length)
+        )
+        if size and guards:
+            runs = sweeper.runs(Numerology(size, guards, guard), [(0, part.length)], threshold)
+        else:
+            runs = blind_runs(sweeper, guard, size, guards, threshold)
+        bands = bands_of(part, [(r.fft_starts, r.numerology.size, _cfo(r) or 0.0) for r in runs])
+        segments += [
+            _segment(run, band, part, first, sample_rate, threshold)
+            for run, band in zip(runs, bands, strict=True)
+        ]
     return Scan(source.file, source.length, sample_rate, segments, (start, stop))

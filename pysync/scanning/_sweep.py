@@ -1,31 +1,70 @@
-"""One job over stretches of the recording, a chunk at a time."""
+"""A recording in sections, each with a synchroniser of its own, and their runs joined again.
+
+The sections depend only on the samples and the numerology, so threads change nothing.
+"""
 
 import math
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 
+from pysync._ofdm.chunk import open_chunk
+from pysync._ofdm.numerology import Numerology
 from pysync._source import Source, Span
 from pysync._threads import map_in_threads
-from pysync.scanning._coast import LEAD_SYMBOLS, coast, may_coast
-from pysync.scanning._part import Job, scan_part
-from pysync.scanning._pieces import Piece
+from pysync.scanning._front_end import best_outcome
+from pysync.scanning._synchronizer import Run, joined, without_overlaps
 
 Progress = Callable[[int, int], object]
-_MOST_CELLS = 2**20  # in one chunk
-_MARGIN_SYMBOLS = 16
+
+_SECTION_SYMBOLS = 8192  # what the faintest signals need
+_SECTION_SAMPLES = 2**18, 2**23  # fewer cost more in overlap; more leave threads idle
+_MOST_CELLS = 2**20  # of the search in one section, each of which takes 52 bytes
+_OVERLAP = 96, 32  # symbols before and after a section; the first spans the longest gap
+_CARRIER_STEP = 2 * math.pi * 0.03  # radians of lag product that end a run, as in the synchroniser
 
 
-def _split(span: Span, size: float) -> list[Span]:
-    start, stop = span
-    count = math.ceil((stop - start) / size)
-    # Short and long in turn, so that two threads do not both want the interpreter at once.
-    inner = (start + (stop - start) * (5 * i - i % 2) // (5 * count) for i in range(count))
-    return list(pairwise([*inner, stop]))
+def _shared_symbol(early: Run, late: Run) -> tuple[int, int] | None:
+    """The places in both runs of a symbol that both list, in the middle of all such."""
+    start, stop = max(early.times[0], late.times[0]), min(early.times[-1], late.times[-1])
+    tolerance = early.numerology.shortest / 4 + 1
+    if stop < start - tolerance:
+        return None
+    first = min(int(early.times.searchsorted((start + stop) / 2 - tolerance)), early.count - 1)
+    second = min(int(late.times.searchsorted(early.times[first] - tolerance)), late.count - 1)
+    return (first, second) if abs(late.times[second] - early.times[first]) <= tolerance else None
+
+
+def _has_carrier_of(first: Run, run: Run) -> bool:
+    turn = abs(math.remainder((run.phase or 0) - (first.phase or 0), 2 * math.pi))
+    error = math.sqrt(1 / (2 * first.evidence + 1) + 1 / (2 * run.evidence + 1))
+    return turn <= max(_CARRIER_STEP, 3 * error)
+
+
+def _stitched(sections: list[list[Run]], threshold: float) -> list[Run]:
+    """Neighbouring sections overlap. Runs of both that list the same symbol are one."""
+    done: list[Run] = []
+    chains: list[list[Run]] = []  # each holds the parts so far of a run
+    for runs in sections:
+        begin = runs[0].start if runs else math.inf
+        reaching = [chain for chain in chains if chain[-1].stop > begin]
+        done += [joined(chain) for chain in chains if chain[-1].stop <= begin]
+        chains, end = [[run] for run in runs], max((c[-1].stop for c in reaching), default=0)
+        for chain, run in zip(chains, runs, strict=True):
+            if run.start >= end:
+                break
+            for index, parts in enumerate(reaching):
+                if _has_carrier_of(parts[0], run) and (shared := _shared_symbol(parts[-1], run)):
+                    halves = parts.pop().part(0, shared[0]), run.part(shared[1], run.count)
+                    chain[:] = [*reaching.pop(index), *(half for half in halves if half.count)]
+                    break
+        done += map(joined, reaching)
+    done += map(joined, chains)
+    return without_overlaps(done, threshold) if len(sections) > 1 else done
 
 
 class Sweeper:
-    """Shares out the chunks, and tells `progress` how far into the recording they have got."""
+    """Shares out the sections, and tells `progress` how far into the recording they have got."""
 
     def __init__(self, source: Source, workers: int, progress: Progress | None) -> None:
         self.source, self._workers, self._progress, self._done = source, workers, progress, 0
@@ -35,57 +74,30 @@ class Sweeper:
             self._done = sample
             self._progress(sample, self.source.length)
 
-    def _searched(self, job: Job, borders: Span) -> list[Piece]:
-        source, margin = self.source, math.ceil(_MARGIN_SYMBOLS * job.period)
-        start, stop = max(borders[0] - margin, 0), min(borders[1] + margin, source.length)
-        found = scan_part(source.rows(start, stop), source.name, start, job)
-        owned = (p.within(borders[0] - 1.5 * p.grid.period, borders[1] + 2) for p in found)
-        return [piece for piece in owned if piece.count]
+    def _sections(self, numerology: Numerology, spans: list[Span]) -> list[Span]:
+        period, (least, most) = numerology.period, _SECTION_SAMPLES
+        most = min(most, self.source.most_at_once, _MOST_CELLS * max(numerology.shortest // 4, 1))
+        size = max(min(max(_SECTION_SYMBOLS * period, least), most), 32 * period)
+        before, after = (math.ceil(min(count * period, size / 6)) for count in _OVERLAP)
+        sections = []
+        for start, stop in spans:
+            count = math.ceil((stop - start) / size)
+            edges = (start + (stop - start) * index // count for index in range(count))
+            sections += [
+                (max(first - before, 0), min(last + after, self.source.length))
+                for first, last in pairwise([*edges, stop])
+            ]
+        return sections
 
-    def _reporting(self, job: Job, borders: Span) -> list[Piece]:
-        pieces = self._searched(job, borders)
-        self.reached(borders[1])
-        return pieces
+    def _runs_in(self, numerology: Numerology, threshold: float, section: Span) -> list[Run]:
+        start, stop = section
+        chunk = open_chunk(self.source.rows(start, stop), self.source.name, start)
+        runs = best_outcome(chunk, numerology, threshold, start).runs
+        self.reached(stop)
+        return runs
 
-    def _coasted(self, job: Job, block: Span) -> tuple[list[Piece], Span]:
-        """The pieces of a steady signal at the block's start, and what is left to search."""
-        start, stop = block
-        if not may_coast(job.known[0], min(stop - start, self.source.most_at_once)):
-            return [], block
-        pieces = self._searched(job, (start, start + round(LEAD_SYMBOLS * job.period)))
-        if not pieces or (last := coast(self.source, pieces[-1], stop)).count <= pieces[-1].count:
-            return [], block
-        self.reached(end := round(last.span()[1]))
-        return [*pieces[:-1], last], (end, stop)
-
-    def _chunks(self, job: Job, spans: list[Span]) -> list[Span]:
-        """Chunks hold thousands of symbols, for weak signals' sake, as far as memory allows."""
-        most = min(self.source.most_at_once, _MOST_CELLS * job.cell)
-        size = max(min(max(8192 * job.period, 2**18), most), 4 * _MARGIN_SYMBOLS * job.period)
-        return [chunk for span in spans for chunk in _split(span, size)]
-
-    def _swept(self, job: Job, blocks: list[Span]) -> list[Piece]:
-        coasted = map_in_threads(partial(self._coasted, job), blocks, self._workers)
-        chunks = self._chunks(job, [rest for _, rest in coasted])
-        searched = map_in_threads(partial(self._reporting, job), chunks, self._workers)
-        found = [piece for pieces in (*(p for p, _ in coasted), *searched) for piece in pieces]
-        return sorted(found, key=lambda piece: piece.span())
-
-    def pieces(self, job: Job, spans: list[Span]) -> list[Piece]:
-        """In order of time. Neighbours from different chunks may share a symbol or two."""
-        pieces: list[Piece] = []
-        # The first guards found are tried first ever after, which keeps the chunks in agreement.
-        while spans and not job.known:
-            (start, stop), *spans = spans
-            first = self._chunks(job, [(start, stop)])[0]
-            pieces += self._reporting(job, first)
-            job, spans = job.knowing(pieces), [(first[1], stop)] * (first[1] < stop) + spans
-        if not spans:
-            return pieces
-        most = self.source.most_at_once
-        if not may_coast(job.known[0], most):
-            return pieces + self._swept(job, spans)
-        blocks = [block for span in spans for block in _split(span, most)]
-        for index in range(0, len(blocks), self._workers):  # in step, so that progress is true
-            pieces += self._swept(job, blocks[index : index + self._workers])
-        return pieces
+    def runs(self, numerology: Numerology, spans: list[Span], threshold: float) -> list[Run]:
+        """Those in and close around the `spans`, in order of time."""
+        work = partial(self._runs_in, numerology, threshold)
+        sections = self._sections(numerology, spans)
+        return _stitched(map_in_threads(work, sections, self._workers), threshold)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pysync._ofdm.numerology import MOST_DRIFT
 from pysync._statistics import spread_out
 from pysync._typing import Bools, Integers, Reals, Samples
-from pysync.scanning._grid import MOST_DRIFT
 from pysync.symbols._headers import header_symbols
 from pysync.symbols._spin import levelled, raised
 from pysync.symbols._transform import signed_bins

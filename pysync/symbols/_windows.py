@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from pysync._checks import finite_number, one_of, positive_number, require_finite, whole_number
 from pysync._dsp import analytic
+from pysync._ofdm.chunk import is_real
+from pysync._ofdm.numerology import GUARDS
 from pysync._source import Source, open_source
 from pysync._statistics import spread_out
 from pysync._typing import Integers, Samples
-from pysync.block._stream import GUARDS
 from pysync.io import Recording
 from pysync.scanning import Scan, Segment
-from pysync.scanning._chunk import is_real
 
 _AT_ONCE, _LEAST_AT_ONCE = 2**16, 8  # samples, which then stay in the cache; symbols
 _HILBERT_MARGIN = 2048

@@ -127,7 +127,7 @@ def test_a_non_finite_sample_is_located(rng, bad, index):
         ({"samples_or_recording": np.ones((1000, 2))}, "transpose"),
         ({"samples_or_recording": "capture.cf32"}, "pysync.read"),
         ({"fft_size": 1}, "fft_size must be"),
-        ({"guard_length": 0}, "guard_length must be a whole number from 1 to 64"),
+        ({"guard_length": 0}, "guard_length must be from 1 to 64"),
         ({"guard_length": [16, 65]}, "not 65"),
         ({"guard_length": []}, "guard_length must list"),
         ({"guard": "none"}, "guard must be one of"),

@@ -3,36 +3,36 @@
 import numpy as np
 import pytest
 
+import csync
 import pysync
-from pysync.scanning import _sweep
 from tests.scanning.scenes import LTE, Scene
 
 ECHOES = [0.8, 0, 0.5j, -0.33]
 
 
 @pytest.fixture
-def searched(monkeypatch):
-    """The length of each stretch that is searched."""
-    lengths, scan_part = [], _sweep.scan_part
+def synchronizers(monkeypatch):
+    """The synchronisers that are made, each of which counts the samples that it searches."""
+    made, make = [], csync.Synchronizer
 
-    def counting(rows, *others):
-        lengths.append(rows.shape[1])
-        return scan_part(rows, *others)
+    def keeping(*arguments):
+        made.append(make(*arguments))
+        return made[-1]
 
-    monkeypatch.setattr(_sweep, "scan_part", counting)
-    return lengths
+    monkeypatch.setattr(csync, "Synchronizer", keeping)
+    return made
 
 
 @pytest.mark.parametrize(
     ("size", "guards", "ppm"), [(64, [16], 0), (64, [16], -23), (64, [16], 700), (128, LTE, 4)]
 )
-def test_a_steady_signal_is_timed_with_little_searching(rng, searched, size, guards, ppm):
+def test_a_steady_signal_is_timed_with_little_searching(rng, synchronizers, size, guards, ppm):
     scene = Scene(rng, size).silence(777)
     scene.burst(9000, guards, ECHOES, cfo=0.3, ppm=ppm, used=size * 3 // 4)
     found = pysync.scan(scene.samples(20), None, size, guards)
     assert scene.judge(found).passes(found=0.9995, start_error=0.5)
     assert [s.clock_ppm for s in found.segments] == pytest.approx([ppm], abs=0.3)
-    assert sum(searched) < scene.length / 8
+    assert 0 < sum(each.searched for each in synchronizers) < scene.length / 8
 
 
 CHANGES = {

@@ -23,8 +23,6 @@ typedef struct {
     int (*fold)(const csync_samples *samples, const csync_windows *windows, int64_t lag,
                 const double *taps, int64_t tap_count, double *sums);
     void (*running_sums)(const csync_samples *samples, int64_t lag, int64_t cell, double *sums);
-    void (*window_sums)(const double *running, int64_t cells, const double *anchors, int64_t rows,
-                        const double *offsets, int64_t columns, double width, float *sums);
 } csync_fold_kernels;
 
 extern const csync_fold_kernels csync_fold_generic, csync_fold_vector;

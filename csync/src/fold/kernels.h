@@ -6,4 +6,4 @@ CSYNC_BEGIN_KERNELS
 #include "running.h"
 CSYNC_END_KERNELS
 
-const csync_fold_kernels KERNELS = {fold, running_sums, window_sums};
+const csync_fold_kernels KERNELS = {fold, running_sums};

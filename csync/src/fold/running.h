@@ -1,8 +1,8 @@
-/* Running totals of the lag products, kept once per cell of samples. This is the one pass that a
- * scan makes over every sample. Each cell is summed in single precision, the totals in double. */
+/* Running totals of the lag products, kept once per cell of samples. Each cell is summed in single
+ * precision, the totals in double. */
 
-/* The processor's own prefetch stops at each page, and cannot follow one window to a symbol. */
-enum { PREFETCH_FLOATS = 512, PREFETCH_ROWS = 8 };
+/* The processor's own prefetch stops at each page. */
+enum { PREFETCH_FLOATS = 512 };
 
 typedef struct { float re, im, twice_energy; } cell_sum;
 
@@ -63,42 +63,4 @@ static void running_sums(const csync_samples *samples, int64_t lag, int64_t cell
             to[2] = antenna ? to[2] + energy : energy;
         }
     }
-}
-
-static inline double within(double position, int64_t cells)
-{
-    return position > 0 ? MIN(position, (double)cells) : 0;
-}
-
-static inline void total_at(const double *running, int64_t cells, double position, double *total)
-{
-    position = within(position, cells);
-    int64_t cell = MIN((int64_t)position, cells - 1);
-    const double fraction = position - (double)cell, *at = running + 3 * cell;
-    for (int c = 0; c < 3; c++)
-        total[c] = at[c] + fraction * (at[c + 3] - at[c]);
-}
-
-/* `sums` is (3, rows, columns). Positions and the width are in cells. */
-static void window_sums(const double *running, int64_t cells, const double *anchors, int64_t rows,
-                        const double *offsets, int64_t columns, double width, float *sums)
-{
-    const int64_t plane = rows * columns;
-    for (int64_t row = 0; row < rows; row++)
-        for (int64_t column = 0; column < columns; column++, sums++) {
-#ifdef VECTOR_BYTES
-            if (columns <= 2 && row + PREFETCH_ROWS < rows) {
-                double ahead = anchors[row + PREFETCH_ROWS] + offsets[column];
-                __builtin_prefetch(running + 3 * (int64_t)within(ahead, cells));
-                __builtin_prefetch(running + 3 * (int64_t)within(ahead + width, cells) + 3);
-            }
-#endif
-            double start = anchors[row] + offsets[column], before[3], after[3];
-            total_at(running, cells, start, before);
-            total_at(running, cells, start + width, after);
-            /* What is lost in the rounding of the totals counts as silence. */
-            int audible = after[2] - before[2] > 1e-13 * after[2];
-            for (int c = 0; c < 3; c++)
-                sums[c * plane] = audible ? (float)(after[c] - before[c]) : 0;
-        }
 }

@@ -65,16 +65,14 @@ static void add_products(const double *restrict early_re, const double *restrict
     }
 }
 
-/* `sums` is (3, groups, width) and starts at zero. */
-static int fold(const csync_samples *samples, const csync_windows *windows, int64_t lag,
-                const double *taps, int64_t tap_count, double *sums)
+/* `sums` is (3, groups, width) and starts at zero. `scratch` holds 4 (width + tap_count) values. */
+static void fold_in(const csync_samples *samples, const csync_windows *windows, int64_t lag,
+                    const double *taps, int64_t tap_count, double *sums, double *scratch)
 {
     const int64_t width = windows->width, reach = width + tap_count - 1;
     const int64_t plane = (windows->count + windows->group - 1) / windows->group * width;
-    double *early_re = malloc((size_t)(4 * reach) * sizeof(double));
-    if (!early_re)
-        return -1;
-    double *early_im = early_re + reach, *late_re = early_im + reach, *late_im = late_re + reach;
+    double *early_re = scratch, *early_im = early_re + reach;
+    double *late_re = early_im + reach, *late_im = late_re + reach;
     for (int64_t k = 0; k < windows->count; k++) {
         double *to = sums + k / windows->group * width;
         for (int64_t antenna = 0; antenna < samples->antennas; antenna++) {
@@ -88,6 +86,15 @@ static int fold(const csync_samples *samples, const csync_windows *windows, int6
                          to + plane, to + 2 * plane);
         }
     }
-    free(early_re);
+}
+
+static inline int fold(const csync_samples *samples, const csync_windows *windows, int64_t lag,
+                       const double *taps, int64_t tap_count, double *sums)
+{
+    double *scratch = malloc((size_t)(4 * (windows->width + tap_count)) * sizeof(double));
+    if (!scratch)
+        return -1;
+    fold_in(samples, windows, lag, taps, tap_count, sums, scratch);
+    free(scratch);
     return 0;
 }

@@ -1,0 +1,389 @@
+/* Acquisition: from a coarse run of guards to pieces on straight grids, with their ends found and
+ * their evidence weighed. The search and the tracker's prediction both feed it. */
+
+/* What is known of a coarse run beforehand. `known` is its grid, if it was predicted. No symbol
+ * begins before `earliest`. */
+typedef struct {
+    int64_t lag;
+    double period, threshold, earliest;
+    const grid *known;
+    int is_rotation_sure;
+} prior;
+
+/* The energies within which a run's members lie. */
+typedef struct { double expected, quietest, loudest; } member_model;
+
+static member_model model_members(csync_ofdm *self, const statistics *stats)
+{
+    /* A little below the run's own, since first and last symbols meet ramps and gain changes. */
+    member_model model = {clamp(stats->correlation, 0.05, 0.85), 0, INFINITY};
+    enum { MOST = 256 };
+    double energies[MOST];
+    int64_t count = 0;
+    for (int64_t i = 0; i < MIN(stats->count, MOST); i++) {
+        const guard *g = stats->guards + spread_out(i, stats->count, MOST);
+        if (g->is_clear || (g->is_useful && g->aligned > model.expected / 2))
+            energies[count++] = g->energy;
+    }
+    if (count) {
+        const double margin = 0.5 * exp(-2 / sqrt(stats->noise.independent));
+        model.quietest = margin * ranked(self, energies, count, count / 10);
+        if (!stats->lag)
+            model.loudest = ranked(self, energies, count, count - 1 - count / 4) / margin;
+    }
+    return model;
+}
+
+/* The log-likelihood ratio that a guard is one of the run's, by its correlation and its energy. */
+static double membership(const csync_ofdm *self, const statistics *stats, const member_model *model,
+                         const guard *g, int at_any_phase)
+{
+    const phasor excess = excess_of(stats, g);
+    double found = at_any_phase ? magnitude(excess) : along(stats->direction, excess);
+    double oddness = model->quietest / (g->energy + 1e-9 * model->quietest + TINY);
+    if (!stats->lag) { /* any signal's end looks like a pad, so the block must be full, and no louder */
+        const double size = (double)self->bins, scale = 2 * (double)self->length / size;
+        oddness = 1;
+        for (int half = 2; half >= 1; half--) {
+            const double data = scale * sum_at(self, g->start - half * size / 2, self->bins / 2, 0).energy +
+                                1e-9 * model->quietest + TINY;
+            oddness = MAX(oddness, MAX(model->quietest / data, data / model->loudest));
+            /* Half a block shows the data's level better than the few samples before the pad. */
+            const double pad = g->energy * (1 - g->correlation.re) / 2;
+            found = (data - pad) / (data + pad);
+        }
+    }
+    const double ratio = MIN(stats->noise.independent, 32) *
+                         log((1 - square(model->expected)) / square(1 - model->expected * MIN(found, 1)));
+    return oddness > 1 ? (oddness > 1.5 ? MIN(ratio, 0) : ratio) - 8 * log(oddness) : ratio;
+}
+
+/* The line through the search's windows, which slip a cell at a time. */
+static grid coarse_grid(csync_ofdm *self, const statistics *stats, const prior *known)
+{
+    const size_t used = self->used;
+    const int64_t count = stats->count;
+    double *x = TAKE(double, count), *late = TAKE(double, count), *weights = TAKE(double, count);
+    for (int64_t i = 0; i < count; i++) {
+        x[i] = (double)i;
+        late[i] = stats->guards[i].start - known->period * x[i];
+        weights[i] = stats->guards[i].is_useful ? 1 : 1e-6;
+    }
+    const line fit = least_squares(x, late, weights, count, 0.1);
+    const double slips = fabs(fit.slope) * (double)count / (double)self->step;
+    const double slope = count > 12 && slips > (count > 100 ? 0.5 : 1.8) ? fit.slope : 0;
+    const double spare = (self->period - self->config.size - (double)self->length) / 2;
+    self->used = used;
+    return (grid){fit.y - slope * fit.x - spare, known->period + slope, 0};
+}
+
+/* Adds straight pieces along a coarse run to the trials, cutting it where it steps or bends. */
+static void fit_lines(csync_ofdm *self, statistics stats, const prior *known, int depth)
+{
+    if (stats.useful < 2 || !(stats.correlation > 0) || self->trial_count == self->most_pieces)
+        return;
+    const double count = (double)stats.count, length = (double)self->length;
+    grid fitted = coarse_grid(self, &stats, known), g;
+    if (known->known) {
+        fitted = *known->known;
+        const int64_t first = nearest((stats.guards[0].start - window_start(self, &fitted, 0)) / fitted.period);
+        fitted.origin += fitted.period * (double)first;
+        fitted.rotation = place_of(self, &fitted, first);
+    }
+    /* Guards of another length slide through the windows faster than any clock. */
+    const double limit = 2 * MOST_DRIFT * self->period + self->config.slack;
+    if ((fabs(fitted.period - self->period) - limit) * count > 2 * length)
+        return;
+    const int is_patterned = self->config.cycle > 1 && !known->is_rotation_sure;
+    measurements m;
+    line fit;
+    double lead = 0, late[MOST_GROUPS];
+    for (int round = 0; round < 3; round++) {
+        g = fitted;
+        if (is_patterned)
+            lead = fit_rotation(self, &stats, &g);
+        measure_timing(self, &stats, &g, &m);
+        for (int64_t i = 0; i < m.count; i++)
+            late[i] = m.late[i] + (g.period - self->period) * m.symbol[i];
+        fit = robust_line(self, &m, late, 0.1 + length / 500);
+        const double change = fabs(self->period + fit.slope - known->period);
+        const int is_real = REAL_DRIFT * fit.slope_error < change && change < limit;
+        const double period = is_real ? self->period + fit.slope : known->period;
+        fitted = (grid){g.origin + fit.y - (period - self->period) * fit.x, period, g.rotation};
+        if (fabs(period - g.period) * count < (is_patterned ? 0.5 : 1 + length / 8))
+            break;
+    }
+    const int64_t cut = depth < MOST_CUTS_DEEP ? change_point(self, &stats, &g, &m, &fit) : 0;
+    if (cut > 0 && cut < stats.count) {
+        fit_lines(self, summarize(self, stats.guards, cut, stats.lag, NULL), known, depth + 1);
+        fit_lines(self, summarize(self, stats.guards + cut, stats.count - cut, stats.lag, NULL), known, depth + 1);
+        return;
+    }
+    if (!(fabs(fit.slope) <= limit + 4 * fit.slope_error))
+        return;
+    const line turning = least_squares(m.symbol, m.phase, m.weight, m.count, 1e-3);
+    const double error = fit.scatter / sqrt(sum_between(m.weight, 0, m.count));
+    self->trials[self->trial_count++] = (piece){
+        .grid = fitted, .stop = stats.count, .whole_lag = stats.lag, .rotation_lead = lead,
+        .between_guards = stats.noise,
+        .drift = fit.slope / self->period, .drift_error = MIN(fit.slope_error / self->period, 1),
+        .timing_error = fitted.period == known->period ? error : hypot(error, fit.slope_error * count / 2),
+        .phase_slope = self->config.is_live ? turning.slope : 0,
+        .phase_slope_error = MIN(turning.slope_error, 1),
+    };
+}
+
+static statistics part_of(csync_ofdm *self, const statistics *whole, int64_t first, int64_t stop)
+{
+    return stop - first == whole->count ? *whole
+                                        : summarize(self, whole->guards + first, stop - first, whole->lag, NULL);
+}
+
+/* Unrelated bursts may lie on nearly one grid, so those between silences are timed alone. */
+static void split_at_silences(csync_ofdm *self, const statistics *stats, const prior *known)
+{
+    const int64_t count = stats->count;
+    if (stats->density < FAINT || stats->clear == count) {
+        fit_lines(self, *stats, known, 0);
+        return;
+    }
+    const size_t used = self->used;
+    const member_model model = model_members(self, stats);
+    double *totals = TAKE(double, count + 1);
+    totals[0] = 0;
+    for (int64_t i = 0; i < count; i++)
+        totals[i + 1] = totals[i] + membership(self, stats, &model, stats->guards + i, stats->guards[i].is_clear);
+
+    int64_t firsts[MOST_BURSTS], stops[MOST_BURSTS], islands = 0, last_stop = count;
+    for (int64_t i = 0, first = 0; i <= count;) {
+        int64_t stop = i;
+        while (stop < count && totals[stop + 1] - totals[stop] < 2)
+            stop++;
+        const double needed = i == 0 || stop == count ? DOUBTED : SILENT; /* fit_ends() can take an end back */
+        if (i == count || totals[stop] - totals[i] < -needed) {
+            if (totals[i] - totals[first] > ISLAND) {
+                if (islands < MOST_BURSTS)
+                    firsts[islands] = first, stops[islands] = i;
+                islands++;
+                last_stop = i;
+            }
+            first = stop;
+        }
+        i = MAX(stop, i + 1);
+    }
+    int is_burst[MOST_BURSTS];
+    for (int64_t i = 0; i < MIN(islands, MOST_BURSTS); i++)
+        is_burst[i] = stops[i] - firsts[i] > 1 && totals[stops[i]] - totals[firsts[i]] > BURST;
+    self->used = used;
+
+    int64_t first = islands ? firsts[0] : 0;
+    for (int64_t i = 1; i < islands && islands <= MOST_BURSTS; i++)
+        if (is_burst[i - 1] && is_burst[i]) {
+            fit_lines(self, part_of(self, stats, first, stops[i - 1]), known, 0);
+            first = firsts[i];
+        }
+    fit_lines(self, part_of(self, stats, first, last_stop), known, 0);
+}
+
+/* Adds the trials of a coarse run, whose guards have been read, between its preambles. */
+static void add_trials(csync_ofdm *self, guard *guards, int64_t count, const prior *known)
+{
+    if (count < 2)
+        return;
+    const statistics whole = summarize(self, guards, count, known->lag, NULL);
+    if (!known->known && !(whole.density * (double)whole.useful > PROMISING * known->threshold))
+        return;
+    const size_t used = self->used;
+    double *repeating = TAKE(double, count);
+    repeating_energy(self, &whole, guards, count, repeating);
+    for (int64_t first = 0, i = 0; i <= count; i++)
+        if (i == count || repeating[i] > AUDIBLE * whole.usual_energy) {
+            if (i - first > 1) {
+                const statistics packet = part_of(self, &whole, first, i);
+                split_at_silences(self, &packet, known);
+            }
+            first = i + 1;
+            if (known->known && i > HISTORY)
+                break; /* what follows a preamble is another run */
+        }
+    self->used = used;
+}
+
+/* Where a trial's guards may start at all, and where its neighbours' begin. */
+typedef struct { double limits[2], neighbours[2]; } room;
+
+static room room_of(const csync_ofdm *self, const piece *trial, const piece *const beside[2],
+                    const prior *known)
+{
+    const double length = (double)self->length, period = trial->grid.period;
+    const double earliest = known->earliest + (trial->whole_lag ? 0 : self->config.size);
+    room r = {{MAX(earliest, -length / 2), (double)(self->window.length - trial->whole_lag) - length / 2},
+              {-INFINITY, INFINITY}};
+    for (int end = 0; end < 2; end++) {
+        const piece *other = beside[end];
+        if (!other)
+            continue;
+        const double outward = end ? 1 : -1;
+        const double facing = guard_start(self, &other->grid, end ? 0 : other->stop - 1);
+        const double apart = outward * (facing - guard_start(self, &trial->grid, end ? trial->stop - 1 : 0));
+        r.neighbours[end] = facing - outward * 3.5 * period;
+        /* A neighbour on nearly the same grid was parted from this trial for a reason. */
+        if (apart > period / 2 && fabs(remainder(apart, period)) < length / 2)
+            r.limits[end] = outward * MIN(outward * facing - period / 2, outward * r.limits[end]);
+    }
+    return r;
+}
+
+/* Trims or extends a trial's ends to the largest sum of memberships. `stats` are of its symbols. */
+static void fit_ends(csync_ofdm *self, const statistics *stats, const room *r, piece *p)
+{
+    const size_t used = self->used;
+    const member_model model = model_members(self, stats);
+    const int64_t count = stats->count;
+    int64_t depth = (int64_t)(END_REACH / clamp(stats->density, 0.05, 4));
+    int64_t *symbols = TAKE(int64_t, count + 2 * END_REACH), members = 0, n = 0;
+    for (int64_t i = 0; i < count; i++)
+        if (stats->guards[i].is_useful && stats->guards[i].aligned > stats->correlation / 2)
+            symbols[members++] = i;
+    /* The middle of a long run has no say. */
+    const int64_t skip_from = members > 8 * depth ? symbols[4 * depth] : count + END_REACH;
+    const int64_t skip_to = members > 8 * depth ? symbols[members - 4 * depth] : skip_from;
+    guard *guards = TAKE(guard, count + 2 * END_REACH);
+    /* The search misses no clear symbol, unless silences lie between, as in a long frame. */
+    const int64_t reach = stats->density > CLEAR && stats->clear >= count - 1 ? 3 : END_REACH;
+    for (int64_t k = -reach; k < count + reach; k = k + 1 == skip_from ? skip_to : k + 1) {
+        const double start = window_start(self, &p->grid, k);
+        if (start < r->limits[0] || start > r->limits[1])
+            continue;
+        if (k >= 0 && k < count)
+            guards[n] = stats->guards[k];
+        else
+            read_guard(self, guards + n, start, stats->lag);
+        symbols[n++] = k;
+    }
+    double *gains = TAKE(double, n), *repeating = TAKE(double, n);
+    int64_t *good = TAKE(int64_t, n), good_count = 0;
+    repeating_energy(self, stats, guards, n, repeating);
+    for (int64_t i = 0; i < n; i++) {
+        const int is_beyond = symbols[i] < 0 || symbols[i] >= count;
+        const double gain = membership(self, stats, &model, guards + i, 0), start = guards[i].start;
+        gains[i] = repeating[i] > AUDIBLE * guards[i].energy ? -EMPTY_COST
+                                                             : MAX(gain, -EMPTY_COST) - 0.2 * is_beyond;
+        const int is_taken = gains[i] < 0 && (start < r->neighbours[0] || start > r->neighbours[1]);
+        if (is_beyond && (is_taken || repeating[i] > AUDIBLE * stats->usual_energy))
+            gains[i] = -INFINITY;
+        if (gains[i] > 0 && !is_beyond)
+            good[good_count++] = i;
+    }
+    p->stop = 0;
+    /* Each end is judged from a little way inside, so that a gap in the middle cannot move it. */
+    depth = MIN(depth, (good_count - 1) / 2);
+    for (int way = -1; way <= 1 && good_count; way += 2) {
+        int64_t i = good[way < 0 ? depth : good_count - 1 - depth], end = i;
+        for (double total = 0, best = -INFINITY; i >= 0 && i < n; i += way)
+            if ((total += gains[i]) > best) {
+                best = total;
+                end = i;
+            }
+        if (way < 0)
+            p->first = symbols[end];
+        else
+            p->stop = symbols[end] + 1;
+    }
+    self->used = used;
+}
+
+static int is_after_preamble(csync_ofdm *self, const statistics *stats, const piece *p)
+{
+    guard before[2];
+    double repeating[2];
+    for (int i = 0; i < 2; i++)
+        before[i].start = window_start(self, &p->grid, p->first - 2 + i);
+    repeating_energy(self, stats, before, 2, repeating);
+    return MAX(repeating[0], repeating[1]) > AUDIBLE * stats->usual_energy;
+}
+
+static statistics read_run(csync_ofdm *self, const piece *p, int64_t lag, const noise_estimate *noise)
+{
+    guard *guards = TAKE(guard, p->stop - p->first);
+    read_guards(self, guards, &p->grid, p->first, p->stop - p->first, lag);
+    return summarize(self, guards, p->stop - p->first, lag, noise);
+}
+
+/* Whether a trial proves real. If so, `p` is complete. */
+static int confirm(csync_ofdm *self, piece *p, const room *r, const prior *known)
+{
+    const size_t used = self->used;
+    const int64_t tried = p->stop, moved_lag = nearest(stretched_size(self, &p->grid));
+    statistics stats = read_run(self, p, p->whole_lag, &p->between_guards);
+    if (stats.lag && moved_lag != stats.lag) { /* a fast clock moves the copy */
+        const statistics other = read_run(self, p, moved_lag, NULL);
+        stats = other.correlation > stats.correlation ? other : stats;
+    }
+    fit_ends(self, &stats, r, p);
+    const int64_t count = p->stop - p->first, moved = llabs(p->first) + llabs(p->stop - tried);
+    int64_t first = 0;
+    int is_real = count >= 2;
+    /* A long run is not read again for the sake of a symbol or two. */
+    if (is_real && 200 * moved > count) {
+        self->used = used;
+        const noise_estimate noise = stats.noise;
+        stats = read_run(self, p, stats.lag, 8 * moved > count ? NULL : &noise);
+        first = p->first;
+        if (tried < MIN(count, 5)) { /* the symbols gained may show that the guards slide */
+            const int64_t before = self->trial_count;
+            fit_lines(self, stats, known, MOST_CUTS_DEEP);
+            is_real = self->trial_count > before;
+            self->trial_count = before;
+        }
+    }
+    is_real = is_real && stats.useful >= 2 && (p->evidence = run_evidence(self, &stats)) >= known->threshold;
+    if ((is_real = is_real && !is_false_alarm(self, &stats))) {
+        place_window(self, &stats, first, p);
+        p->whole_lag = stats.lag;
+        p->density = stats.density;
+        p->correlation = stats.correlation;
+        p->resolution = stats.resolution;
+        p->usual_energy = stats.usual_energy;
+        p->between_guards = stats.noise;
+        p->after_preamble = is_after_preamble(self, &stats, p);
+        /* No filter could show it much better. A narrow band gains from one sooner. */
+        p->is_clean = p->noise < (stats.resolution < 2.5 ? 0.45 : 0.15) &&
+                      magnitude(stats.noise.background) <= 0.05 && fabs(p->lag - (double)stats.lag) < 0.75;
+        keep_within(self, p, -EDGE_SLACK, (double)self->window.length + EDGE_SLACK);
+    }
+    self->used = used;
+    return is_real && p->stop - p->first >= 2;
+}
+
+/* Moves the trials that prove real to the pieces. One that does not must not stay in its
+ * neighbours' way, so those are judged again without it. */
+static void confirm_trials(csync_ofdm *self, const prior *known)
+{
+    const size_t used = self->used;
+    const int64_t count = MIN(self->trial_count, self->most_pieces - self->piece_count);
+    const piece *trials = self->trials;
+    piece *found = self->pieces + self->piece_count;
+    int64_t *places = TAKE(int64_t, count), real = 0;
+    for (int64_t i = 0; i < count; i++) {
+        const piece *const beside[2] = {real ? trials + places[real - 1] : NULL,
+                                        i + 1 < count ? trials + i + 1 : NULL};
+        const room r = room_of(self, trials + i, beside, known);
+        found[real] = trials[i];
+        if (confirm(self, found + real, &r, known))
+            places[real++] = i;
+    }
+    for (int64_t i = 0; i < real; i++) {
+        if (places[i] + 1 == (i + 1 < real ? places[i + 1] : count))
+            continue;
+        const piece *const beside[2] = {i ? trials + places[i - 1] : NULL,
+                                        i + 1 < real ? trials + places[i + 1] : NULL};
+        piece again = trials[places[i]];
+        const room r = room_of(self, &again, beside, known);
+        if (confirm(self, &again, &r, known))
+            found[i] = again;
+    }
+    self->piece_count += real;
+    self->trial_count = 0;
+    self->used = used;
+}

@@ -1,0 +1,2 @@
+#define KERNELS csync_ofdm_generic
+#include "kernels.h"

@@ -1,0 +1,414 @@
+/* The guard profile, and what it shows: the carrier, the SNR, the outer paths and the FFT start
+ * with the least interference. */
+
+/* The phase of folded lag products, (3, width), trusting most the samples least disturbed. */
+static double prefix_phase(const double *sums, int64_t width, int64_t start, int64_t stop)
+{
+    phasor total = {0, 0};
+    for (int64_t i = start; i < stop; i++) {
+        const double energy = sums[2 * width + i];
+        if (!(energy > 0))
+            continue;
+        const phasor z = {sums[i] / energy, sums[width + i] / energy};
+        const double rho = MIN(magnitude(z), 1 - LEAST_PROFILE), weight = rho / (1 - rho * rho);
+        total = (phasor){total.re + weight * z.re, total.im + weight * z.im};
+    }
+    return atan2(total.im, total.re);
+}
+
+/* The ISI-free interval: the stretch that cannot be told from the profile's lowest level.
+ * `scratch` holds width + 1 values. */
+static csync_floor find_floor(const double *profile, int64_t width, double blocks,
+                              int64_t guard_length, int is_prefixed, double resolution,
+                              double *scratch)
+{
+    double *totals = scratch, reached = -INFINITY;
+    const double noise = sqrt((is_prefixed ? 2 : 1) / blocks);
+    totals[0] = 0;
+    for (int64_t i = 0; i < width; i++) { /* on these scales the noise is the same at every level */
+        const double bounded = MAX(profile[i], LEAST_PROFILE);
+        totals[i + 1] = totals[i] + log(is_prefixed ? MAX(2 / bounded - 1, 1e-3) : 1 / bounded);
+    }
+    for (int64_t span = 1; span <= MIN(guard_length, width); span *= 2) {
+        /* The best of many places is lucky, and more so with the long tail of a few blocks. */
+        const double shared = MAX((double)span, resolution);
+        const double tries = 20 * MAX((double)guard_length / shared, 1);
+        const double luck = noise * sqrt(2 * log(tries) * resolution / shared);
+        double best = -INFINITY;
+        for (int64_t i = span; i <= width; i++)
+            best = MAX(best, totals[i] - totals[i - span]);
+        reached = MAX(reached, best / (double)span - luck * (1 + luck / 4));
+    }
+    const double level = reached - MIN(0.15, 0.2 * fabs(reached));
+    csync_floor found = {0, 1, 0};
+    double lowest = 0, best = -INFINITY;
+    for (int64_t i = 1, lowest_at = 0; i <= width; i++) {
+        const double total = totals[i] - level * (double)i;
+        if (total - lowest > best) {
+            best = total - lowest;
+            found = (csync_floor){lowest_at, i, 0};
+        }
+        if (total <= lowest) {
+            lowest = total;
+            lowest_at = i;
+        }
+    }
+    for (int64_t i = found.start; i < found.stop; i++)
+        found.level += MAX(profile[i], LEAST_PROFILE) / (double)(found.stop - found.start);
+    return found;
+}
+
+/* Adds `factor` times some samples to planar sums. `scratch` holds 2 count values. */
+static void add_samples(const csync_samples *samples, int64_t antenna, int64_t start, int64_t count,
+                        phasor factor, double *restrict sums, double *restrict scratch)
+{
+    read_planar(samples, antenna, start, count, scratch, scratch + count);
+    for (int64_t i = 0; i < count; i++) {
+        sums[i] += factor.re * scratch[i] - factor.im * scratch[count + i];
+        sums[count + i] += factor.re * scratch[count + i] + factor.im * scratch[i];
+    }
+}
+
+/* The balance method. In z[n] = y[n] - y[n + M], a path whose prefix has not begun leaves data of
+ * the last block, which also lie at y[n - M]. A path whose prefix has ended leaves data of the
+ * next, which also lie at y[n + 2M]. The difference of the two correlations is the slope of the
+ * interference against the FFT's start, so its running sum is the interference.
+ *
+ * Gives each shift's cost, and the slope there in units of its own noise. Blocks that the samples
+ * do not cover are left out. `scratch` holds 8 (count + 1) values. */
+static void balance_costs(const csync_cuts *cuts, double *costs, double *slopes, double *scratch)
+{
+    const int64_t size = cuts->size, n = cuts->count + 1;
+    double *slope = scratch, *profile = slope + n, *residue = profile + n;
+    double *neighbours = residue + 2 * n, *read = neighbours + 2 * n, power = 0, blocks = 0;
+    const phasor one = {1, 0}, turn = unit_at(cuts->phase), twice_back = unit_at(-2 * cuts->phase);
+    memset(slope, 0, (size_t)(2 * n) * sizeof(double));
+    for (int64_t k = 0; k < cuts->blocks; k++) {
+        const int64_t start = cuts->cuts[k] + cuts->guard_length - 1;
+        if (start < size || start >= cuts->samples->length - cuts->count - 2 * size)
+            continue;
+        blocks++;
+        for (int64_t antenna = 0; antenna < cuts->samples->antennas; antenna++) {
+            memset(residue, 0, (size_t)(4 * n) * sizeof(double));
+            add_samples(cuts->samples, antenna, start - size, n, turn, neighbours, read);
+            add_samples(cuts->samples, antenna, start, n, one, residue, read);
+            add_samples(cuts->samples, antenna, start + size, n, (phasor){-turn.re, turn.im}, residue, read);
+            add_samples(cuts->samples, antenna, start + 2 * size, n, twice_back, neighbours, read);
+            for (int64_t i = 0; i < n; i++) {
+                slope[i] -= residue[i] * neighbours[i] + residue[n + i] * neighbours[n + i];
+                profile[i] += square(residue[i]) + square(residue[n + i]);
+                power += square(neighbours[i]) + square(neighbours[n + i]);
+            }
+        }
+    }
+    power /= (double)(2 * n);
+    double interference = 0;
+    for (int64_t i = 0; i < cuts->count; i++) {
+        costs[i] = slopes[i] = 0;
+        if (!(power > 0))
+            continue;
+        const double here = profile[i] / power + LEAST_PROFILE, next = profile[i + 1] / power + LEAST_PROFILE;
+        interference += slope[i] / power;
+        costs[i] = interference + BALANCE_PROFILE * log(here + next);
+        slopes[i] = slope[i + 1] / power * sqrt(blocks / next);
+    }
+}
+
+/* The edge method: Su and Vaidyanathan's subspace cost from `width` samples at each end of a
+ * block, where its null vectors lie. A prefix becomes a zero pad in z[n] = y[n] - y[n + M]. Blocks
+ * that the samples do not cover are left out. Like the Gram kernels, it allocates. */
+static int edge_costs(const csync_cuts *cuts, int64_t width, int64_t repetition,
+                      csync_gram_choice gram, double *costs)
+{
+    const int64_t count = cuts->count, span = 2 * width + count - 1;
+    const int64_t lag = cuts->is_prefixed ? cuts->size : 0, antennas = cuts->samples->antennas;
+    const int64_t lead = (cuts->is_prefixed ? cuts->guard_length : 0) - width;
+    const size_t values = (size_t)(2 * span * (antennas * cuts->blocks + width + 2) + count);
+    double *edges = malloc(values * sizeof(double));
+    int64_t *rows = malloc((size_t)(2 * repetition * width) * sizeof(int64_t)), blocks = 0;
+    int status = edges && rows ? 0 : -1;
+    memset(costs, 0, (size_t)count * sizeof(double));
+    if (!status) {
+        double *table = edges + 2 * span * antennas * cuts->blocks, *planar = table + 2 * span * width;
+        double *read = planar + 2 * span, *logs = read + 2 * span, energy = 0;
+        const phasor back = {-cos(cuts->phase), sin(cuts->phase)};
+        for (int64_t k = 0; k < cuts->blocks; k++) {
+            const int64_t start = cuts->cuts[k] + lead;
+            if (start < 0 || start > cuts->samples->length - span - lag)
+                continue;
+            for (int64_t antenna = 0; antenna < antennas; antenna++) {
+                double *edge = edges + 2 * span * (antenna * cuts->blocks + blocks);
+                read_planar(cuts->samples, antenna, start, span, planar, planar + span);
+                for (int64_t i = 0; i < 2 * span; i++)
+                    energy += square(planar[i]);
+                if (lag)
+                    add_samples(cuts->samples, antenna, start + lag, span, back, planar, read);
+                for (int64_t i = 0; i < span; i++)
+                    edge[2 * i] = planar[i], edge[2 * i + 1] = planar[span + i];
+            }
+            blocks++;
+        }
+        /* Copy q is q zeros and then the block's head, or its tail backwards. */
+        for (int64_t copy = 0; copy < repetition; copy++)
+            for (int64_t a = 0; a < width; a++) {
+                rows[copy * width + a] = a < copy ? -1 : width + a - copy;
+                rows[(repetition + copy) * width + a] = a < copy ? -1 : width - 1 - a + copy;
+            }
+        for (int64_t antenna = 0; antenna < antennas && blocks && !status; antenna++) {
+            status = gram(span)->lag_table(edges + 2 * span * antenna * cuts->blocks, blocks, span,
+                                           span, width, table);
+            for (int end = 0; end < 2 && !status; end++) {
+                const csync_sweep sweep = {table, span, rows + end * repetition * width,
+                                           repetition, width, 0, count};
+                status = gram(count)->log_determinants(
+                    &sweep, EDGE_RIDGE, 1e-12 * energy / (double)span + TINY, logs);
+                for (int64_t i = 0; i < count && !status; i++)
+                    costs[i] += logs[i];
+            }
+        }
+    }
+    free(edges);
+    free(rows);
+    return status;
+}
+
+/* A profile scaled to be 0 on its floor and 1 outside the guard. `unexplained` is what the floor
+ * holds, against the signal's power. */
+typedef struct {
+    const double *rise;
+    int64_t width, length;
+    double resolution, unexplained, top_noise, top_share;
+} steps;
+
+/* Read forwards (1) or backwards (-1) from an index. Outside the profile there is no guard. */
+static inline double rise_at(const steps *s, int64_t from, int way, int64_t i)
+{
+    const int64_t at = way > 0 ? from + i : from - 1 - i;
+    return at >= 0 && at < s->width ? s->rise[at] : 1;
+}
+
+/* Where a noisy rising curve passes `level`, in samples from the start of the first. */
+static double crossing(const double *curve, int64_t count, double level)
+{
+    int64_t index = 0;
+    double total = 0, lowest = 0;
+    for (int64_t i = 0; i < count; i++)
+        if ((total += curve[i] - level) < lowest) {
+            lowest = total;
+            index = i + 1;
+        }
+    if (index == 0 || index == count)
+        return (double)index;
+    const double below = curve[index - 1], above = curve[index];
+    return (double)index - 0.5 + (level - below) / (above - below + TINY);
+}
+
+/* How far from a sample on the floor the first clear step is half way up. Each path makes the
+ * opposite step one guard earlier, which helps when all is noisy. */
+static double first_step(const steps *s, int64_t from, int way, double *both)
+{
+    const int64_t count = MIN(s->length + 1, way > 0 ? s->width - from : from);
+    for (int64_t i = 0; i < count; i++)
+        both[i] = (1 - s->top_share) * rise_at(s, from, way, i) +
+                  s->top_share * (1 - rise_at(s, from, way, i - s->length));
+    const double averaged = MAX((double)s->length / 32 / s->resolution, 1);
+    const double threshold = clamp(3 * s->top_noise * sqrt(s->top_share / averaged), WEAKEST_PATH, 0.5);
+    const double foot = crossing(both, count, threshold);
+    const int64_t start = MAX(rounded_up(foot + s->resolution / 2), 0);
+    const int64_t stop = MIN(rounded_up(foot + 2 * s->resolution) + 1, count);
+    const double height = start < stop ? sum_between(both, start, stop) / (double)(stop - start) : 1;
+    return crossing(both, count, clamp(height / 2, threshold, 0.5));
+}
+
+/* Paths a guard or more apart leave no floor to show them. Returns the standard errors by which a
+ * path's guard goes on beyond those found, and in `reach` how far; 0 if it is too weak. */
+static double further_path(const steps *s, int64_t from, int way, double *reach)
+{
+    const int64_t skipped = rounded_up(s->resolution), room = way > 0 ? s->width - from : from;
+    double total = 0, proof = 0, power = 0;
+    *reach = 0;
+    for (int64_t count = 1; count <= room - skipped && s->unexplained >= WEAKEST_PATH; count++) {
+        total += 1 - rise_at(s, from, way, skipped + count - 1);
+        const double here = total / sqrt((double)count * s->resolution) / s->top_noise;
+        if ((double)count > s->resolution && here > proof) {
+            proof = here;
+            power = total / (double)count;
+            *reach = (double)(skipped + count);
+        }
+    }
+    *reach *= proof > PATH_PROOF && power > 2 * WEAKEST_PATH;
+    return proof;
+}
+
+/* The safest FFT start, in samples after `starts`. A flat stretch of the profile may be a true
+ * floor, whose middle is best. When echoes fill the guard it is only a step, and one of its ends
+ * is right. That is in doubt if it is narrow, if a path shows beyond it, or if what it holds
+ * correlates with the neighbouring blocks. Only then does the edge method run.
+ * The start `is_pinned` if the interference rises at once on both sides. */
+static double safest_start(csync_ofdm *self, const statistics *stats, const int64_t *starts,
+                           int64_t count, const csync_floor *flat, const piece *p, int is_doubted,
+                           int *is_pinned)
+{
+    const int64_t length = self->length, size = stats->lag ? nearest(p->lag) : self->bins;
+    const double middle = (double)(flat->start + flat->stop) / 2;
+    const int by_balance = stats->lag && length > EDGE_PREFIX;
+    *is_pinned = 0;
+    if (flat->level > NOISY_FLOOR || count < 3 || (!by_balance && length > EDGE_GUARD))
+        return middle;
+    const int64_t most = MIN(MAX(CHEAP_SAMPLES / length, 32), PLACED_SYMBOLS);
+    const int64_t first = flat->start - 2, shifts = flat->stop - flat->start + 5;
+    const int64_t usual = (int64_t)middle - first;
+    /* A cut is a block's start: one guard before the FFT's with a prefix, the same with a pad. */
+    int64_t chosen[PLACED_SYMBOLS], best = usual;
+    for (int64_t i = 0; i < MIN(count, most); i++)
+        chosen[i] = starts[spread_out(i, count, most)] + first - (stats->lag ? length : 0);
+    const csync_cuts cuts = {&self->window, chosen, MIN(count, most), shifts, size, length,
+                             stats->lag != 0, p->phase};
+    const size_t used = self->used;
+    double *costs = TAKE(double, shifts), *slopes = TAKE(double, shifts);
+    is_doubted |= !stats->lag || flat->stop - flat->start <= MAX(length / 4, 2);
+    if (by_balance || !is_doubted) {
+        balance_costs(&cuts, costs, slopes, TAKE(double, 8 * (shifts + 1)));
+        const int64_t least = least_at(costs, shifts), low = MIN(least, usual), high = MAX(least, usual);
+        const double fall = sum_between(slopes, low, high) * (least > usual ? -1 : 1);
+        const double proof = fall / sqrt((double)(high - low) * stats->resolution + TINY);
+        best = by_balance && proof > 3.5 ? least : usual;
+        is_doubted = !by_balance && proof > DOUBT;
+    }
+    if (is_doubted) {
+        /* Wider than the guard, so that an edge sees every path, however lone. */
+        const int64_t width = MIN(MAX(length + MIN(length, EDGE_WIDTH), EDGE_WIDTH), size / 2);
+        const int64_t copies = MIN(MAX(MAX(3, width / 16), (2 * width - 1) / cuts.blocks + 1), width);
+        self->is_out_of_memory |= edge_costs(&cuts, width, copies, self->config.gram, costs);
+        const double tolerance = 0.5 + 3.5 * sqrt((double)copies / (double)cuts.blocks);
+        best = least_at(costs, shifts);
+        const double good = costs[best] + tolerance;
+        for (int64_t i = shifts - 1; i >= 0; i--)
+            if (costs[i] <= good && llabs(i - usual) <= llabs(best - usual))
+                best = i;
+        const double beside = MIN(costs[MAX(best - 2, 0)], costs[MIN(best + 2, shifts - 1)]);
+        *is_pinned = beside > costs[best] + 2 * tolerance;
+    }
+    self->used = used;
+    return best == usual && !*is_pinned ? middle : (double)(first + best);
+}
+
+static double mismatch_of(const double *sums, int64_t width, int64_t length)
+{
+    const int64_t start = width / 2 - length / 3, stop = width / 2 + length / 3 + 1;
+    const lag_sum sum = {sum_between(sums, start, stop), sum_between(sums + width, start, stop),
+                         sum_between(sums + 2 * width, start, stop)};
+    return 1 - magnitude(correlation_of(sum));
+}
+
+/* A fast clock moves the copy too. The drift predicts by how much, and the samples confirm. */
+static double *fold_at_best_lag(csync_ofdm *self, const statistics *stats, const int64_t *starts,
+                                const double *weights, int64_t count, int64_t width, piece *p)
+{
+    const double predicted = stretched_size(self, &p->grid);
+    double *plain = TAKE(double, 3 * width), *moved = TAKE(double, 3 * width);
+    p->lag = (double)stats->lag;
+    fold_at(self, starts, weights, count, width, p->lag, plain);
+    if (!stats->lag || fabs(predicted - p->lag) < 0.005)
+        return plain;
+    fold_at(self, starts, weights, count, width, predicted, moved);
+    const double before = mismatch_of(plain, width, self->length);
+    if (before < mismatch_of(moved, width, self->length) - 0.1 * MIN(before, 1 - before))
+        return plain;
+    p->lag = predicted;
+    return moved;
+}
+
+/* Near 1 outside the guard, and 1 / (1 + SNR) on its floor. The guard starts near `reach`. */
+static void guard_profile(csync_ofdm *self, const double *sums, int64_t width, int64_t reach,
+                          double phase, double *profile)
+{
+    const double *energy = sums + 2 * width;
+    if (self->config.is_prefixed) {
+        const phasor unit = unit_at(phase);
+        for (int64_t i = 0; i < width; i++)
+            profile[i] = MAX(1 - along(unit, (phasor){sums[i], sums[width + i]}) / (energy[i] + TINY), 0);
+        return;
+    }
+    const int64_t outer = reach / 2 + 1;
+    const double data = sum_between(energy, 0, outer) + sum_between(energy, width - outer, width);
+    const double typical = ranked(self, energy, width, width * 3 / 4);
+    const double level = MAX(data / (double)(2 * outer), typical / 2);
+    for (int64_t i = 0; i < width; i++)
+        profile[i] = level > 0 ? energy[i] / level : 1;
+}
+
+/* Sets a piece's paths, FFT start, carrier, lag and noise. `stats` are of its symbols from
+ * `first` on. */
+static void place_window(csync_ofdm *self, const statistics *stats, int64_t first, piece *p)
+{
+    const size_t used = self->used;
+    const int is_prefixed = self->config.is_prefixed;
+    const int64_t length = self->length, half = self->bins / 2;
+    const int64_t reach = MAX(MIN(length + 3, half + 2), is_prefixed ? 0 : MIN(2 * length, half));
+    const int64_t width = length + 2 * reach;
+    int64_t *starts = TAKE(int64_t, stats->count), count = 0;
+    /* A longer guard would look like an early path, and no block follows the last pad. */
+    for (int64_t i = 0; i < stats->count - !is_prefixed; i++)
+        if (stats->guards[i].is_useful &&
+            self->guards[place_of(self, &p->grid, first + i)] < self->least_guard + 0.5)
+            starts[count++] = i;
+    count = thin_out(self, stats, starts, count ? count : useful_symbols(stats, starts));
+    double *weights = TAKE(double, count), total = TINY, squares = TINY, origin = 0;
+    for (int64_t i = 0; i < count; i++) {
+        const guard *g = stats->guards + starts[i];
+        const int64_t k = first + starts[i];
+        const double exact = guard_start(self, &p->grid, k) + spare_of(self, &p->grid, k);
+        const double share = g->weight * g->energy, size = (double)self->bins;
+        starts[i] = nearest(exact) - reach;
+        /* Levelling a pad by the samples just before it would dent them, like an early path. */
+        weights[i] = is_prefixed ? g->weight
+                                 : share / (sum_at(self, exact - size, self->bins, 0).energy +
+                                            1e-9 * stats->usual_energy);
+        total += share;
+        squares += square(share);
+        origin += share * ((double)starts[i] - exact);
+    }
+    origin /= total;
+    const double blocks = square(total) / squares;
+    const double *sums = fold_at_best_lag(self, stats, starts, weights, count, width, p);
+    double *profile = TAKE(double, width), *scratch = TAKE(double, width + 1);
+    p->phase = is_prefixed ? prefix_phase(sums, width, reach, reach + length) : 0;
+    guard_profile(self, sums, width, reach, p->phase, profile);
+    const csync_floor flat =
+        find_floor(profile, width, blocks, length, is_prefixed, stats->resolution, scratch);
+    if (is_prefixed && flat.stop - flat.start > length / 4)
+        p->phase = atan2(sum_between(sums + width, flat.start, flat.stop),
+                         sum_between(sums, flat.start, flat.stop));
+    const int64_t tails = (flat.stop - flat.start) / 4; /* of the pulses, at the floor's ends */
+    const double level = sum_between(profile, flat.start + tails, flat.stop - tails);
+    p->noise = clamp(level / (double)(flat.stop - flat.start - 2 * tails), LEAST_PROFILE, 0.99);
+
+    const double depth = MAX(1 - along(stats->direction, stats->noise.background) - flat.level, 0.02);
+    const double bounded = MIN(flat.level, 0.98);
+    const double floor_noise = square(is_prefixed ? 1 - square(1 - bounded) : bounded);
+    for (int64_t i = 0; i < width; i++)
+        profile[i] = (profile[i] - flat.level) / depth;
+    const steps s = {profile, width, length, stats->resolution, flat.level / depth,
+                     sqrt((is_prefixed ? 0.5 : 1) / blocks) / depth, floor_noise / (1 + floor_noise)};
+
+    /* The first path's guard ends where the floor does, and the last's begins where it does. */
+    const int64_t inside = (flat.start + flat.stop) / 2;
+    double early = (double)(inside - length) + first_step(&s, inside, 1, scratch);
+    double late = (double)inside - first_step(&s, inside, -1, scratch), earlier, later;
+    if (late < early)
+        early = late = (early + late) / 2;
+    const double before = further_path(&s, MAX(nearest(early), 0), -1, &earlier);
+    const double after = further_path(&s, nearest(late) + length, 1, &later);
+    int is_pinned;
+    const double cut = safest_start(self, stats, starts, count, &flat, p, MAX(before, after) > DOUBT,
+                                    &is_pinned);
+    if (is_pinned && s.unexplained > WEAKEST_PATH && early + (double)length - late > 3) {
+        earlier = MAX(early - cut + (double)length, 0); /* the floor was only a step */
+        later = MAX(cut - late, 0);
+    }
+    p->path = origin + early - earlier;
+    p->spread = late + later - early + earlier;
+    p->safest = origin + cut;
+    self->used = used;
+}

@@ -1,0 +1,522 @@
+/* Timing: van de Beek's estimate on groups of symbols, the line through those estimates, its
+ * change points, and the rotation of a pattern of guards. */
+
+/* For each group: its mean symbol number, how late it lies, its phase, and its outer symbols. A
+ * typical group has a `weight` of 1. */
+typedef struct {
+    int64_t count, first[MOST_GROUPS], last[MOST_GROUPS];
+    double symbol[MOST_GROUPS], late[MOST_GROUPS], phase[MOST_GROUPS], weight[MOST_GROUPS];
+} measurements;
+
+/* Passes through (x, y). `scatter` is one point's standard error. */
+typedef struct { double x, y, slope, slope_error, scatter; } line;
+
+static inline double line_at(const line *fit, double x) { return fit->y + fit->slope * (x - fit->x); }
+
+static line least_squares(const double *x, const double *y, const double *weights, int64_t count,
+                          double least_scatter)
+{
+    double total = TINY, weight_squares = TINY, lever = 0, moment = 0;
+    line fit = {0, 0, 0, INFINITY, least_scatter};
+    for (int64_t i = 0; i < count; i++) {
+        total += weights[i];
+        weight_squares += square(weights[i]);
+        fit.x += weights[i] * x[i];
+        fit.y += weights[i] * y[i];
+    }
+    fit.x /= total;
+    fit.y /= total;
+    for (int64_t i = 0; i < count; i++) {
+        lever += weights[i] * square(x[i] - fit.x);
+        moment += weights[i] * (x[i] - fit.x) * (y[i] - fit.y);
+    }
+    if (!(lever > 1e-9))
+        return fit;
+    fit.slope = moment / lever;
+    double squares = 0, neighbours = 0, before = 0;
+    for (int64_t i = 0; i < count; i++) {
+        const double miss = sqrt(weights[i]) * (y[i] - line_at(&fit, x[i]));
+        squares += square(miss);
+        neighbours += miss * before;
+        before = miss;
+    }
+    /* One point of prior belief keeps a line through two or three points from looking certain. */
+    const double freedom = MAX(square(total) / weight_squares - 2, 0) + 1;
+    fit.scatter = MAX(sqrt((squares + square(3 * least_scatter)) / freedom), least_scatter);
+    /* Fading makes neighbours err together, and so they count as fewer. */
+    const double alike = clamp(neighbours / (squares + TINY), 0, 0.8);
+    fit.slope_error = fit.scatter * sqrt((1 + alike) / (1 - alike) / lever);
+    return fit;
+}
+
+/* By iteratively reweighted least squares. */
+static line robust_line(csync_ofdm *self, const measurements *m, const double *y,
+                        double least_scatter)
+{
+    line fit = least_squares(m->symbol, y, m->weight, m->count, least_scatter);
+    for (int round = 0; round < 3 && m->count > 4; round++) {
+        double misses[MOST_GROUPS], solid[MOST_GROUPS], kept[MOST_GROUPS];
+        int64_t solid_count = 0;
+        for (int64_t i = 0; i < m->count; i++) {
+            misses[i] = fabs(y[i] - line_at(&fit, m->symbol[i])) * sqrt(m->weight[i]);
+            if (m->weight[i] > 0.2)
+                solid[solid_count++] = misses[i];
+        }
+        const double worst = misses[largest_at(misses, m->count)];
+        const double typical = worst > 4 * least_scatter ? median(self, solid, solid_count) : 0;
+        const double limit = 4 * MAX(typical, least_scatter);
+        if (worst <= limit)
+            break;
+        for (int64_t i = 0; i < m->count; i++) {
+            const double share = limit / MAX(misses[i], limit);
+            kept[i] = m->weight[i] * share * share * share;
+        }
+        fit = least_squares(m->symbol, y, kept, m->count, least_scatter);
+    }
+    return fit;
+}
+
+/* Folds some guards from `reach` before them, less the background. */
+static void fold_guards(csync_ofdm *self, const statistics *stats, const int64_t *starts,
+                        const double *weights, int64_t count, int64_t width, double *sums)
+{
+    const phasor background = stats->noise.background;
+    fold_at(self, starts, weights, count, width, (double)stats->lag, sums);
+    for (int64_t i = 0; i < width && norm(background) > 0; i++) {
+        sums[i] -= background.re * sums[2 * width + i];
+        sums[width + i] -= background.im * sums[2 * width + i];
+    }
+}
+
+/* The middle of a metric's top, which is steadier than its highest point when it is flat. */
+static double peak_centre(const double *metric, int64_t count, double level)
+{
+    double total = 0, moment = 0;
+    for (int64_t i = 0; i < count; i++) {
+        const double top = MAX(metric[i] - level, 0) + TINY;
+        total += top;
+        moment += top * (double)i;
+    }
+    return moment / total;
+}
+
+/* sums[i] = values[i] + ... + values[i + width - 1], for `count` places. */
+static inline void moving_sums(const double *values, int64_t width, int64_t count, double *sums)
+{
+    double sum = sum_between(values, 0, width - 1);
+    for (int64_t i = 0; i < count; i++) {
+        sums[i] = sum += values[i + width - 1];
+        sum -= values[i];
+    }
+}
+
+/* Two paths give the whole guard's metric a flat peak, but the samples that they share have sharp
+ * ends. So each group's fit to the run's cleanest stretch is added, as far as that is cleaner.
+ * `folds` is (groups, 2, width): the products along each group's own phase, and their energy. */
+static void sharpen_metrics(csync_ofdm *self, const statistics *stats, const double *folds,
+                            int64_t groups, int64_t width, double blocks, double *metrics)
+{
+    const int64_t length = self->length, shifts = width - length + 1;
+    double *total = TAKE(double, 3 * width), *profile = TAKE(double, width);
+    double *scratch = TAKE(double, width + 1), *overall = TAKE(double, shifts);
+    memset(total, 0, (size_t)(3 * width) * sizeof(double));
+    memset(overall, 0, (size_t)shifts * sizeof(double));
+    for (int64_t n = 0; n < groups; n++) {
+        for (int64_t i = 0; i < width; i++) {
+            total[i] += folds[2 * n * width + i];
+            total[2 * width + i] += folds[(2 * n + 1) * width + i];
+        }
+        for (int64_t i = 0; i < shifts; i++)
+            overall[i] += metrics[n * shifts + i];
+    }
+    guard_profile(self, total, width, shifts / 4, 0, profile);
+    const csync_floor flat =
+        find_floor(profile, width, blocks, length, stats->lag != 0, stats->resolution, scratch);
+    const double clean = MIN(1 - flat.level, 0.97), whole = MIN(stats->correlation, 0.97);
+    const double sharpness = clean / (1 - square(clean)) / (whole / (1 - square(whole))) - 1;
+    const int64_t span = flat.stop - flat.start, before = flat.start - largest_at(overall, shifts);
+    if (!(sharpness >= 0.5) || 8 * span < length || span >= length || llabs(before) >= length)
+        return;
+    for (int64_t n = 0; n < groups; n++) {
+        const double *aligned = folds + 2 * n * width, *energy = aligned + width;
+        for (int64_t i = 0; i < width; i++)
+            profile[i] = stats->lag ? aligned[i] - clean * energy[i] : -energy[i];
+        moving_sums(profile, span, width - span + 1, scratch);
+        for (int64_t i = 0; i < shifts; i++) {
+            const double fit = scratch[MIN(MAX(before + i, 0), width - span)];
+            metrics[n * shifts + i] = (metrics[n * shifts + i] + sharpness * fit) / (1 + sharpness / 2);
+        }
+    }
+}
+
+/* `stats` are of symbols 0, 1, ... of a grid that they lie near. */
+static void measure_timing(csync_ofdm *self, const statistics *stats, const grid *g, measurements *m)
+{
+    const size_t used = self->used;
+    const int64_t length = self->length, reach = (length + self->step + 1) / 2 + 1;
+    const int64_t width = length + 2 * reach, shifts = 2 * reach + 1;
+    int64_t *chosen = TAKE(int64_t, stats->count);
+    int64_t count = thin_out(self, stats, chosen, useful_symbols(stats, chosen));
+    count -= !stats->lag && count > 2; /* no block follows the last pad to show its end */
+    const int64_t group = MAX(MIN(group_size(stats), count / 2), (count - 1) / MOST_GROUPS + 1);
+    m->count = (count - 1) / group + 1;
+    int64_t *starts = TAKE(int64_t, group);
+    double *weights = TAKE(double, group), *sums = TAKE(double, 3 * width);
+    double *re = TAKE(double, 3 * shifts), *im = re + shifts, *energy = im + shifts;
+    double *folds = TAKE(double, 2 * m->count * width), *metrics = TAKE(double, m->count * shifts);
+    const double rho = stats->correlation;
+    double totals[MOST_GROUPS], total_weight = 0, squares = TINY;
+
+    for (int64_t n = 0; n < m->count; n++) {
+        const int64_t *members = chosen + n * group, size = MIN(group, count - n * group);
+        double total = TINY, symbol = 0, rounding = 0, *metric = metrics + n * shifts;
+        for (int64_t i = 0; i < size; i++) {
+            const guard *member = stats->guards + members[i];
+            const double exact = window_start(self, g, members[i]), share = member->weight * member->energy;
+            starts[i] = nearest(exact) - reach;
+            weights[i] = member->weight;
+            total += share;
+            symbol += share * (double)members[i];
+            rounding += share * ((double)(starts[i] + reach) - exact);
+        }
+        fold_guards(self, stats, starts, weights, size, width, sums);
+        for (int part = 0; part < 3; part++)
+            moving_sums(sums + part * width, length, shifts, re + part * shifts);
+        for (int64_t i = 0; i < shifts; i++)
+            metric[i] = stats->lag ? sqrt(re[i] * re[i] + im[i] * im[i]) - rho * energy[i] : -energy[i];
+        const int64_t best = largest_at(metric, shifts);
+        const double peak = magnitude((phasor){re[best], im[best]}) + TINY;
+        const phasor unit = {re[best] / peak, im[best] / peak}, across = {-stats->direction.im, stats->direction.re};
+        for (int64_t i = 0; i < width; i++) {
+            folds[2 * n * width + i] = unit.re * sums[i] + unit.im * sums[width + i];
+            folds[(2 * n + 1) * width + i] = sums[2 * width + i];
+        }
+        totals[n] = total;
+        m->first[n] = members[0];
+        m->last[n] = members[size - 1];
+        m->symbol[n] = symbol / total;
+        m->late[n] = rounding / total - (double)reach;
+        m->phase[n] = stats->lag ? atan2(along(across, unit), along(stats->direction, unit)) : 0;
+        /* A group of noise must not count, and a strong one no more than the rest. */
+        const double found = stats->lag ? peak / (energy[best] + TINY) : 1 - 2 * energy[best] / total;
+        const double evidence = total * evidence_of(MIN(found, 0.9), stats->noise.independent);
+        total_weight += m->weight[n] = MAX(evidence - 3, 0.05 * evidence) + 1e-9;
+        squares += square(m->weight[n]);
+    }
+    if (count >= 16)
+        sharpen_metrics(self, stats, folds, m->count, width, sum_between(totals, 0, m->count), metrics);
+    const double blur = (double)length / 32 * clamp(2 * (1 - rho), 0.2, 1);
+    const double drop = MAX(MIN(0.4 * (double)group, 1.5), blur) * rho / (double)length;
+    for (int64_t n = 0; n < m->count; n++) {
+        const double *metric = metrics + n * shifts;
+        m->late[n] += peak_centre(metric, shifts, metric[largest_at(metric, shifts)] - drop * totals[n]);
+        m->weight[n] = MIN(m->weight[n] * total_weight / squares, 1);
+    }
+    self->used = used;
+}
+
+static inline double least_timing_step(const csync_ofdm *self)
+{
+    return MAX(0.9, (double)self->length / 24);
+}
+
+/* Where three solid points lie furthest clear of the three before them, if by over `least`. */
+static int64_t sharpest_break(const double *misses, const int64_t *solid, int64_t count, double least)
+{
+    int64_t best = 0;
+    for (int64_t i = 3; i + 3 <= count; i++) {
+        double low[2] = {INFINITY, INFINITY}, high[2] = {-INFINITY, -INFINITY};
+        for (int k = 0; k < 6; k++) {
+            low[k / 3] = MIN(low[k / 3], misses[solid[i - 3 + k]]);
+            high[k / 3] = MAX(high[k / 3], misses[solid[i - 3 + k]]);
+        }
+        const double clearance = MAX(low[1] - high[0], low[0] - high[1]);
+        if (clearance > least) {
+            least = clearance;
+            best = solid[i];
+        }
+    }
+    return best;
+}
+
+/* Whether most of the nearest points on its two sides differ by a step, and not one outlier. */
+static int is_sustained(const double *misses, const int64_t *solid, int64_t count, int64_t index,
+                        double size)
+{
+    int64_t split = 0, moved = 0;
+    while (split < count && solid[split] < index)
+        split++;
+    const int64_t before = MIN(split, 6), after = MIN(count - split, 6);
+    for (int64_t i = split - before; i < split; i++)
+        for (int64_t j = split; j < split + after; j++)
+            moved += (misses[solid[j]] - misses[solid[i]]) / size > 0.25;
+    return MIN(before, after) > 1 && (double)moved > 0.8 * (double)(before * after);
+}
+
+/* The group after a step in `y` of at least `least`; 0 if there is none. A step must stand out
+ * from the changes between neighbours, which slow wandering does not. */
+static int64_t find_step(csync_ofdm *self, const measurements *m, const double *y, double least,
+                         int may_slope)
+{
+    int64_t solid[MOST_GROUPS], count = 0, index = 0;
+    for (int64_t i = 0; i < m->count; i++)
+        if (m->weight[i] > 0.2)
+            solid[count++] = i;
+    if (count < 4 || y[largest_at(y, m->count)] - y[least_at(y, m->count)] < least / 2)
+        return 0;
+    line fit = least_squares(m->symbol, y, m->weight, m->count, 1);
+    fit.slope *= may_slope;
+    double misses[MOST_GROUPS], changes[MOST_GROUPS], total = 0, spread = TINY;
+    for (int64_t i = 0; i < m->count; i++) {
+        misses[i] = y[i] - line_at(&fit, m->symbol[i]);
+        total += m->weight[i];
+        spread += m->weight[i] * square(m->symbol[i] - fit.x);
+    }
+    for (int64_t i = 1; i < count; i++)
+        changes[i - 1] = misses[solid[i]] - misses[solid[i - 1]];
+    const double usual = median(self, changes, count - 1);
+    for (int64_t i = 0; i < count - 1; i++)
+        changes[i] = fabs(changes[i] - usual);
+    const double shown = 1.05 * median(self, changes, count - 1) * (1 + 3 / (double)(count - 1));
+    const double noise = MAX(shown, least / STEP_PROOF);
+
+    double before = 0, moment = 0, missed = 0, size = 0, strength = 0;
+    for (int64_t i = 0; i + 1 < m->count; i++) {
+        before += m->weight[i];
+        moment += m->weight[i] * (m->symbol[i] - fit.x);
+        missed += m->weight[i] * misses[i];
+        const double lever = before * (1 - before / total) - may_slope * square(moment) / spread;
+        const double here = fabs(missed) / sqrt(MAX(lever, 1e-9));
+        if (MIN(before, total - before) > 1.2 && here > strength) {
+            strength = here;
+            size = -missed / MAX(lever, 1e-9);
+            index = i + 1;
+        }
+    }
+    least = MAX(least, 3 * noise);
+    if (fabs(size) > least && strength > STEP_PROOF * noise &&
+        is_sustained(misses, solid, count, index, size))
+        return index;
+    /* A slope can absorb a staircase, whose steps then show only from close by. */
+    return count < 12 ? 0 : sharpest_break(misses, solid, count, least);
+}
+
+/* The first symbol after a step that lies near the start of group `index`. */
+static int64_t place_of_step(const csync_ofdm *self, const statistics *stats, const grid *g,
+                             const measurements *m, int64_t index)
+{
+    double late[2], total = 0, best = -INFINITY;
+    phasor direction[2];
+    for (int side = 0; side < 2; side++) {
+        const int64_t first = side ? index : MAX(index - 3, 0);
+        double weight = TINY, moment = 0;
+        phasor sum = {0, 0};
+        for (int64_t i = first; i < (side ? MIN(index + 3, m->count) : index); i++) {
+            weight += m->weight[i];
+            moment += m->weight[i] * m->late[i];
+            sum.re += m->weight[i] * cos(m->phase[i]);
+            sum.im += m->weight[i] * sin(m->phase[i]);
+        }
+        late[side] = moment / weight;
+        direction[side] =
+            unit_at(atan2(sum.im, sum.re) + atan2(stats->direction.im, stats->direction.re));
+    }
+    int64_t place = m->first[index];
+    for (int64_t k = m->first[MAX(index - 2, 0)]; k < m->last[MIN(index + 1, m->count - 1)]; k++) {
+        for (int side = 0; side < 2; side++) {
+            const lag_sum sum = sum_at(self, window_start(self, g, k) + late[side],
+                                       self->length, stats->lag);
+            const double expected = along(direction[side], stats->noise.background) + stats->correlation;
+            const double gain = stats->lag ? along(direction[side], (phasor){sum.re, sum.im}) -
+                                                 expected * sum.energy
+                                           : -sum.energy;
+            total += (side ? -gain : gain) * stats->guards[k].weight;
+        }
+        if (total > best) {
+            best = total;
+            place = k + 1;
+        }
+    }
+    return place;
+}
+
+/* Where the timing or the carrier steps, or the middle if the timing bends; else 0. */
+static int64_t change_point(csync_ofdm *self, const statistics *stats, const grid *g,
+                            const measurements *m, const line *fit)
+{
+    const double least = least_timing_step(self);
+    int64_t index = find_step(self, m, m->phase, LEAST_PHASE_STEP, self->config.is_live);
+    index = index ? index : find_step(self, m, m->late, least, 1);
+    if (index)
+        return place_of_step(self, stats, g, m, index);
+    if (m->count < 12)
+        return 0;
+    double squares[MOST_GROUPS], misses[MOST_GROUPS];
+    for (int64_t i = 0; i < m->count; i++) {
+        squares[i] = square(m->symbol[i] - fit->x);
+        misses[i] = m->late[i] + (g->period - self->period) * m->symbol[i] - line_at(fit, m->symbol[i]);
+    }
+    const line bow = least_squares(squares, misses, m->weight, m->count, 0.1);
+    const double sag = fabs(bow.slope) * square(m->symbol[m->count - 1] - m->symbol[0]) / 4;
+    const int is_bent = sag > MAX(least, 3 * bow.scatter) && fabs(bow.slope) > STEP_PROOF * bow.slope_error;
+    return is_bent ? stats->count / 2 : 0;
+}
+
+/* Guards folded by their place in the pattern's cycle, as running totals of (cycle, width + 1).
+ * On an even grid each would start at its `edges`. */
+typedef struct {
+    double *aligned, *energy, *gains, edges[CSYNC_LONGEST_PATTERN];
+    int64_t width;
+} places;
+
+static inline double total_until(const double *totals, int64_t width, double position)
+{
+    position = clamp(position, 0, (double)width);
+    const int64_t i = MIN((int64_t)position, width - 1);
+    return totals[i] + (position - (double)i) * (totals[i + 1] - totals[i]);
+}
+
+/* `gains` say how much better each sample fits a guard than its surroundings. Each place has its
+ * own level, since some places in a frame are fuller than others. Returns the symbols folded. */
+static int64_t fold_places(csync_ofdm *self, const statistics *stats, const grid *g, int64_t reach,
+                           places *p)
+{
+    const int64_t cycle = self->config.cycle, width = p->width, length = self->length;
+    const size_t used = self->used;
+    int64_t *chosen = TAKE(int64_t, stats->count), *starts = TAKE(int64_t, stats->count);
+    double *weights = TAKE(double, stats->count), *sums = TAKE(double, 3 * width);
+    const int64_t count = thin_out(self, stats, chosen, useful_symbols(stats, chosen));
+    for (int64_t place = 0; place < cycle; place++) {
+        int64_t members = 0;
+        double rounding = 0;
+        for (int64_t i = 0; i < count; i++)
+            if (chosen[i] % cycle == place) {
+                const double even = g->origin + g->period * (double)chosen[i];
+                rounding += even - (double)nearest(even);
+                starts[members] = nearest(even) - reach;
+                weights[members++] = stats->guards[chosen[i]].weight;
+            }
+        p->edges[place] = (double)reach + rounding / (double)MAX(members, 1);
+        fold_guards(self, stats, starts, weights, members, width, sums);
+        double *aligned = p->aligned + place * (width + 1), *energy = p->energy + place * (width + 1);
+        double *gains = p->gains + place * (width + 1);
+        aligned[0] = energy[0] = 0;
+        for (int64_t i = 0; i < width; i++) {
+            aligned[i + 1] = aligned[i] + along(stats->direction, (phasor){sums[i], sums[width + i]});
+            energy[i + 1] = energy[i] + sums[2 * width + i];
+        }
+        const int64_t outer = reach / 2 + 1;
+        const double inside = energy[reach + length] - energy[reach];
+        const double rho = MAX((aligned[reach + length] - aligned[reach]) / (inside + TINY), 0);
+        const double ends = (energy[outer] + energy[width] - energy[width - outer]) / (double)(2 * outer);
+        const double level = (ends + inside / (double)length) / 2;
+        for (int64_t i = 0; i <= width; i++)
+            gains[i] = stats->lag ? aligned[i] - rho / 2 * energy[i] : level * (double)i - energy[i];
+    }
+    self->used = used;
+    return count;
+}
+
+/* Adds to each rotation's score the log-likelihood of the guards' two edges, which echoes do not
+ * mislead. The profile is taken in bins that run out from the middle past each edge. */
+static void score_edges(csync_ofdm *self, const statistics *stats, const places *p, double blocks,
+                        double shift, double *scores)
+{
+    enum { BINS_PER_GUARD = 24, MOST_BORDERS = 4 * BINS_PER_GUARD, DITHERS = 4 };
+    const int64_t cycle = self->config.cycle, width = p->width;
+    const double length = (double)self->length;
+    const double independent = blocks * (double)self->window.antennas / stats->resolution;
+    const double step = MAX(MAX(length / BINS_PER_GUARD, 1), MIN(24 / independent, length / 4));
+    const int64_t inward = (int64_t)((length - 1) / 2 / step), outward = nearest(length / step);
+    const int64_t half = inward + outward + 1, borders = 2 * half;
+    double earliest = INFINITY, latest = -INFINITY;
+    for (int64_t place = 0; place < cycle; place++) {
+        earliest = MIN(earliest, self->offsets[place]);
+        latest = MAX(latest, self->offsets[place] + self->guards[place]);
+    }
+    for (int64_t rotation = 0; rotation < cycle; rotation++) {
+        double aligned[MOST_BORDERS] = {0}, energy[MOST_BORDERS] = {0}, at[MOST_BORDERS] = {0};
+        double total = TINY, mean = TINY;
+        for (int64_t place = 0; place < cycle; place++) {
+            const int64_t turned = (place + rotation) % cycle, row = place * (width + 1);
+            const double start = self->offsets[turned], stop = start + self->guards[turned];
+            const double share = p->energy[row + width];
+            total += share;
+            for (int64_t b = 0; b < borders; b++) {
+                /* Every rotation must explain the same samples, or the fullest would decide. */
+                const double edge = b == 0 ? earliest : b == borders - 1 ? latest : b < half ? start : stop;
+                const int64_t bins = b < half ? b - outward : b - half - inward;
+                const double border = p->edges[place] + shift + edge + step * (double)bins;
+                at[b] += share * border;
+                /* Reading between samples blurs, so every rotation is blurred alike. */
+                for (int d = 0; d < DITHERS; d++) {
+                    const double dithered = border + (2 * d + 1 - DITHERS) / (2.0 * DITHERS);
+                    aligned[b] += total_until(p->aligned + row, width, dithered);
+                    energy[b] += total_until(p->energy + row, width, dithered);
+                }
+            }
+        }
+        for (int64_t b = 1; b < borders; b++)
+            mean += (energy[b] - energy[b - 1]) / (at[b] - at[b - 1] + TINY) / (double)(borders - 1);
+        for (int64_t b = 1; b < borders; b++) {
+            const double in_bin = energy[b] - energy[b - 1] + TINY, span = at[b] - at[b - 1];
+            const double noise = clamp(1 - (aligned[b] - aligned[b - 1]) / in_bin, PATTERN_NOISE, 1);
+            const double variance = stats->lag ? noise * (2 - noise)
+                                               : MAX(in_bin / (span + TINY) / mean, PATTERN_NOISE);
+            scores[rotation] -= log(variance) * span / total * independent;
+        }
+    }
+}
+
+static inline int is_uneven(const csync_ofdm *self)
+{
+    return self->offset_range > (double)self->length / 2;
+}
+
+static inline int64_t pattern_leeway(const csync_ofdm *self)
+{
+    return rounded_up(self->offset_range + self->guard_range + (double)self->length / 4) + 1;
+}
+
+/* Turns the grid's pattern to fit the guards, and moves it onto them. Returns by how many nats
+ * that rotation leads the next. */
+static double fit_rotation(csync_ofdm *self, const statistics *stats, grid *g)
+{
+    const size_t used = self->used;
+    const int64_t cycle = self->config.cycle, leeway = pattern_leeway(self);
+    const int64_t reach = 2 * leeway + self->length, width = self->longest + 2 * reach;
+    const double step = MAX((double)(leeway / 32), 0.25), rho = clamp(stats->correlation, 0.01, 0.72);
+    places p = {.width = width};
+    p.aligned = TAKE(double, cycle * (width + 1));
+    p.energy = TAKE(double, cycle * (width + 1));
+    p.gains = TAKE(double, cycle * (width + 1));
+    const int64_t blocks = fold_places(self, stats, g, reach, &p);
+
+    double scores[CSYNC_LONGEST_PATTERN], shifts[CSYNC_LONGEST_PATTERN] = {0};
+    for (int64_t rotation = 0; rotation < cycle; rotation++) {
+        double best = -INFINITY;
+        for (double shift = (double)-leeway; shift < (double)leeway + step / 2; shift += step) {
+            double fit = 0;
+            for (int64_t place = 0, turned = rotation; place < cycle; place++, turned++) {
+                turned -= turned == cycle ? cycle : 0;
+                const double start = p.edges[place] + shift + self->offsets[turned];
+                const double *gains = p.gains + place * (width + 1);
+                fit += total_until(gains, width, start + self->guards[turned]) -
+                       total_until(gains, width, start);
+            }
+            if (fit > best) {
+                best = fit;
+                shifts[rotation] = shift;
+            }
+        }
+        scores[rotation] = best * 2 * rho / (1 - rho * rho) * stats->noise.independent;
+    }
+    if (!is_uneven(self))
+        score_edges(self, stats, &p, (double)blocks, shifts[largest_at(scores, cycle)], scores);
+    g->rotation = largest_at(scores, cycle);
+    g->origin += shifts[g->rotation];
+    const double top = scores[g->rotation];
+    scores[g->rotation] = -INFINITY;
+    self->used = used;
+    return top - scores[largest_at(scores, cycle)];
+}

@@ -1,0 +1,3 @@
+#define CSYNC_VECTOR
+#define KERNELS csync_ofdm_vector
+#include "kernels.h"

@@ -1,2 +1,0 @@
-#define KERNELS csync_track_generic
-#include "kernels.h"
