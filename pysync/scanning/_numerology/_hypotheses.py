@@ -1,0 +1,187 @@
+"""The numerologies that could give the measured size and timing, ranked by posterior odds.
+
+A transmitter's size and guards are whole at its own sample rate. The recording is at that rate
+but for a clock error, or at another, where they keep only their proportions. So a remainder in
+the period may be a pattern, a clock error or a fraction. They differ in what else they predict: a
+pattern makes a sawtooth in the timing, and a clock error stretches the lag too.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pysync._ofdm.numerology import MOST_DRIFT, Numerology, plain_number
+from pysync._typing import Guard, Integers, Reals
+from pysync.scanning._numerology._timing import Timing
+
+# The priors. Each is a probability, unless it says otherwise.
+_OWN_RATE = 0.85  # the recording is at the transmitter's rate
+_WHOLE_AT_OTHER_RATE = 0.05  # it is not, but the size is whole
+_FRACTIONAL_SIZE = 0.08
+_SIZE_RANGE = math.log(2048)  # sizes are log-uniform over this range, but for their roundness
+_CLOCKS = (0.9, 40e-6), (0.1, 600e-6)  # a crystal, and Doppler: each with its standard deviation
+_PROPORTION = 0.4  # of a guard that is a fraction of the size, times the fraction's denominator
+_ANY_PROPORTION = 0.05  # density of any other ratio of guard to size
+_PATTERN = 0.1  # of one long guard in a cycle, times the cycle's length
+_EXTRA = 0.3  # of a long guard's extra length, times that length in the fraction's units
+_UNSEEN_PATTERN = 1e-4  # at another rate any period fits some pattern, so the timing must show it
+
+_TAIL = 12  # degrees of freedom of the errors' t distribution, since channels bias the estimates
+_LEAST_EXTRA = 1 / 64  # of a guard
+_TOTALS = np.arange(-8, 9)  # samples round the measured sum of a cycle's guards
+_MOST_LISTED = 8
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """`log_odds` can be compared among the hypotheses for one measurement."""
+
+    numerology: Numerology
+    log_odds: float
+
+
+@dataclass(frozen=True)
+class _Size:
+    """A nominal size and the log of its prior. Only a `fixed` one can show a clock error."""
+
+    size: float
+    log_prior: float
+    fixed: bool = True
+    at_own_rate: bool = False
+
+
+def _log_t(miss: Reals | float, error: Reals | float) -> Reals:
+    spread = np.log(math.sqrt(2 * math.pi) * np.asarray(error))
+    return np.asarray(-(_TAIL + 1) / 2 * np.log1p((miss / error) ** 2 / _TAIL) - spread)
+
+
+def _log_clock(drift: Reals | float, error: Reals | float) -> Reals:
+    """The log of the density of a measured clock error."""
+    densities = [
+        math.log(share)
+        - (drift**2 / (error**2 + usual**2) + np.log(2 * np.pi * (error**2 + usual**2))) / 2
+        for share, usual in _CLOCKS
+    ]
+    beyond = np.maximum(np.abs(drift) - MOST_DRIFT, 0) / error
+    return np.asarray(np.logaddexp(*densities) - np.minimum(beyond**2 / 2, 50))
+
+
+def _log_roundness(size: int) -> float:
+    """The log of a whole size's prior. Transmitters favour many factors of two."""
+    return math.log(2 * (size & -size) / math.log2(size) / size / _SIZE_RANGE)
+
+
+def _nominal_sizes(size: float, error: float, given: float | None) -> list[_Size]:
+    if given is not None:
+        if given % 1:
+            return [_Size(given, 0.0)]
+        wholes, sizes = [int(given)], []
+    else:
+        reach = 4 * error + MOST_DRIFT * size + 0.5
+        near = range(max(math.ceil(size - reach), 2), math.floor(size + reach) + 1)
+        odds = _log_clock(size / np.array(near) - 1, error / size) + list(map(_log_roundness, near))
+        wholes = [near[index] for index in odds.argsort()[-3:]]
+        sizes = [_Size(size, math.log(_FRACTIONAL_SIZE / _SIZE_RANGE), fixed=False)]
+    for whole in wholes:
+        sizes.append(_Size(whole, math.log(_OWN_RATE) + _log_roundness(whole), at_own_rate=True))
+        sizes.append(_Size(whole, math.log(_WHOLE_AT_OTHER_RATE) + _log_roundness(whole)))
+    return sizes
+
+
+class _Ranking:
+    """The hypotheses for one measured `size` with its standard `error`."""
+
+    def __init__(self, size: float, error: float, timings: list[Timing], guard: Guard) -> None:
+        self._size, self._error, self._guard = size, error / size, guard
+        fields = "cycle", "period", "period_error", "extra", "extra_error", "evidence"
+        table = np.array([[getattr(timing, name) for timing in timings] for name in fields])
+        # Axes: the cycle, the transmitter's size, the sum of a cycle's guards, the short guard.
+        cycles, self._period, errors, self._extra, self._extra_error, self._evidence = table[
+            ..., None, None, None
+        ]
+        self._cycle: Integers = cycles.astype(np.int64)
+        self._period_error = errors / self._period
+        self._pattern_prior = np.where(cycles > 1, np.log(_PATTERN / cycles), 0)
+
+    def _pattern_evidence(self, extra: Reals) -> Reals:
+        """The timing's log-likelihood ratio for this extra length. The second is Jensen's bound."""
+        near = self._evidence - ((extra - self._extra) / self._extra_error) ** 2 / 2
+        return np.asarray(np.maximum(near, -((extra / self._extra_error) ** 2) / 2))
+
+    def _drift(self, nominal: _Size) -> float:
+        """The clock error that the lag shows, drawn towards none by the widest prior."""
+        return (self._size / nominal.size - 1) / (1 + (self._error / _CLOCKS[-1][1]) ** 2)
+
+    def _best(self, odds: Reals, size: Reals | float, short: Reals, extra: Reals) -> Hypothesis:
+        index = np.unravel_index(odds.argmax(), odds.shape)
+        size, length, more = (
+            float(np.broadcast_to(a, odds.shape)[index]) for a in (size, short, extra)
+        )
+        decimals = 3 if size >= 1000 else 4  # so that rounding adds no clock error to speak of
+        guards = [length + more] + [length] * (int(self._cycle.flat[index[0]]) - 1)
+        whole = [plain_number(round(value, decimals)) for value in (size, *guards)]
+        return Hypothesis(Numerology(whole[0], tuple(whole[1:]), self._guard), float(odds[index]))
+
+    def in_proportion(self, nominal: _Size) -> Hypothesis:
+        """The best whose guards are whole at this size or, at another rate, at a power of two."""
+        cycle, own = self._cycle, nominal.at_own_rate
+        powers = 2 ** np.arange(2, max(int(math.log2(nominal.size)), 7) + 2)
+        sent = (np.array([int(nominal.size)]) if own else powers)[:, None, None]
+        unit = nominal.size / sent
+        mean = self._period / (1 + self._drift(nominal)) - nominal.size
+        totals = _TOTALS if own else np.zeros(1, np.int64)
+        total = np.rint(mean / unit * cycle).astype(np.int64) + totals[:, None]
+        longest = (total - (cycle > 1)) // cycle
+        nearest = np.rint((total - self._extra / unit) / cycle).astype(np.int64)
+        short = np.minimum(nearest + np.arange(-1, 2), longest)
+        extra = (total - short * cycle) * (cycle > 1)
+        short = np.where(cycle > 1, short, total)
+
+        divisor = np.gcd(np.gcd(short, extra), sent)
+        odds = nominal.log_prior + np.log(_PROPORTION * divisor / sent) + self._pattern_prior
+        pattern = np.log(_EXTRA * divisor / np.maximum(extra, 1) * (1 if own else _UNSEEN_PATTERN))
+        odds += (cycle > 1) * (pattern + self._pattern_evidence(extra * unit))
+
+        by_size = self._size / nominal.size - 1
+        by_period = self._period / np.maximum(nominal.size + total * unit / cycle, 1) - 1
+        error = np.hypot(self._error, self._period_error)
+        drift = by_period + (by_size - by_period) * (self._period_error / error) ** 2
+        odds += _log_t(by_size - by_period, error)
+        if nominal.fixed:
+            odds += _log_clock(drift, self._error * self._period_error / error)
+        is_possible = (short > 0) & (short + extra <= sent)
+        is_possible &= (cycle == 1) | (extra >= _LEAST_EXTRA * short)
+        scale = 1.0 if nominal.fixed else 1 + drift
+        odds = np.where(is_possible, odds, -np.inf)
+        return self._best(odds, nominal.size * scale, short * unit * scale, extra * unit * scale)
+
+    def as_measured(self, nominal: _Size) -> Hypothesis:
+        """The best whose guards are in no simple proportion to the size."""
+        by_size, cycle, extra = self._size / nominal.size - 1, self._cycle, self._extra
+        drift = self._drift(nominal) * (abs(by_size) > 3 * self._error)
+        short = self._period / (1 + drift) - nominal.size - extra / cycle
+        odds = nominal.log_prior + math.log(_ANY_PROPORTION) + self._pattern_prior
+        if nominal.fixed:
+            odds += _log_clock(by_size, self._error)
+        width = np.minimum(2.5 * self._extra_error / (extra + 1e-9), 1)
+        odds += (cycle > 1) * (np.log(_EXTRA * _UNSEEN_PATTERN * width) + self._evidence)
+        is_possible = (short >= 1) & (short + extra <= nominal.size)
+        is_possible &= (cycle == 1) | (extra >= _LEAST_EXTRA * short)
+        return self._best(np.where(is_possible, odds, -np.inf), nominal.size, short, extra)
+
+
+def ranked_hypotheses(
+    size: float, error: float, timings: list[Timing], guard: Guard, given: float | None
+) -> list[Hypothesis]:
+    """The best first, from the data's measured length and its standard error, in samples.
+
+    All have the `given` size, if there is one.
+    """
+    ranking, found = _Ranking(size, error, timings, guard), []
+    for nominal in _nominal_sizes(size, error, given):
+        found.append(ranking.in_proportion(nominal))
+        if not nominal.at_own_rate:
+            found.append(ranking.as_measured(nominal))
+    found.sort(key=lambda hypothesis: -hypothesis.log_odds)
+    return [hypothesis for hypothesis in found[:_MOST_LISTED] if hypothesis.log_odds > -math.inf]

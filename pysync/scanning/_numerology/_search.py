@@ -1,0 +1,189 @@
+"""Identify a numerology in one excerpt, time it everywhere, and look again at whatever is left."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pysync._ofdm.chunk import Chunk, is_real, open_chunk
+from pysync._ofdm.numerology import MOST_DRIFT, Numerology
+from pysync._source import Source, Span
+from pysync._typing import Guard, Integers
+from pysync.scanning._front_end import search
+from pysync.scanning._numerology._candidates import LEAST_SIZE, Query
+from pysync.scanning._numerology._excerpts import Excerpt, excerpts, middle
+from pysync.scanning._numerology._hypotheses import Hypothesis, ranked_hypotheses
+from pysync.scanning._numerology._measurement import mean_period, pad_length, prefix_lag, strongest
+from pysync.scanning._numerology._timing import LONGEST_CYCLE, guard_timings
+from pysync.scanning._numerology._trial import Detection, detections, rough_numerology
+from pysync.scanning._sweep import Sweeper
+from pysync.scanning._synchronizer import Run, without_overlaps
+
+_SECTION = 2**24  # samples that share one budget of excerpts
+_UNKNOWN_SIZE = 2.0  # more log-likelihood asked of a run in a trial, if its size is not given
+_LEAST_BLOCKS = 2.5  # of the least size, in a gap that is worth a look
+_AMPLE_EVIDENCE = 3000.0  # log-likelihood ratio of the symbols that the sizes are measured on
+_LEAST_SYMBOLS, _MOST_SYMBOLS = 4 * LONGEST_CYCLE, 8192  # of those
+_LEAST_SAMPLES = 2**17  # of those, so that a fractional period is right to about 1 ppm
+_UNMEASURED = 0.01  # relative standard error of a size that says nothing of the clock
+_MARGIN = 3  # periods beyond a gap, where two numerologies may claim the same symbol
+_LEAST_APART = 36  # periods; gaps that are closer are timed as one
+_LEAST_GAINED = 3  # symbols that a new numerology must add
+
+
+def _overlaps(gaps: Integers, span: tuple[float, float]) -> float:
+    """How many samples of the span lie in the gaps."""
+    return float((gaps[:, 1].clip(*span) - gaps[:, 0].clip(*span)).sum())
+
+
+def _is_unexplained(gaps: Integers, span: tuple[float, float]) -> bool:
+    return 2 * _overlaps(gaps, span) > span[1] - span[0]
+
+
+def _is_same(found: Numerology, known: Numerology) -> bool:
+    """A second look at few or faint symbols measures them a little differently."""
+    tolerance = 0.08 * known.shortest + 0.3
+    is_same_size = abs(found.size - known.size) < max(tolerance, 0.002 * known.size)
+    return is_same_size and abs(found.period - known.period) < tolerance
+
+
+def _widened(
+    source: Source, detection: Detection, origin: int, gaps: Integers, query: Query
+) -> tuple[Chunk, list[Run]]:
+    """As many of the detected symbols as exact sizes need, from the recording round them.
+
+    `origin` is where the detection's excerpt starts.
+    """
+    best = strongest(detection.runs)[0]
+    rough = rough_numerology(best.numerology.size, mean_period(detection.runs), query)
+    symbols = min(max(_AMPLE_EVIDENCE * best.count / best.evidence, _LEAST_SYMBOLS), _MOST_SYMBOLS)
+    most = max(source.most_at_once / 4, 8 * rough.period)
+    length = round(min(max(symbols * rough.period, _LEAST_SAMPLES), most, source.length))
+    centre = origin + detection.origin + (best.start + best.stop) / 2
+    start = min(max(round(centre - length / 2), 0), source.length - length)
+    chunk = open_chunk(source.rows(start, start + length), source.name, start)
+    chunk, runs = search(chunk, rough, query.threshold)
+    runs = [run for run in runs if _is_unexplained(gaps, (start + run.start, start + run.stop))]
+    # The subband's filter may have been what showed them.
+    if sum(run.evidence for run in runs) < min(best.evidence, _AMPLE_EVIDENCE) / 2:
+        return detection.chunk, detection.runs
+    return chunk, runs
+
+
+def _hypotheses(chunk: Chunk, runs: list[Run], query: Query) -> list[Hypothesis]:
+    """Measure the runs, and rank the numerologies that fit; none if they cannot be measured."""
+    rough, given = runs[0].numerology, query.size
+    size, error = prefix_lag(chunk, runs) if rough.prefixed else (rough.size, math.inf)
+    if given and not abs(size - given) + error < 2 * MOST_DRIFT * given + 2 * min(
+        error, 0.1 * given
+    ):
+        size, error = given, _UNMEASURED * given
+    if not (timings := guard_timings(chunk, runs, size * rough.prefixed)):
+        return []
+    if not (given or rough.prefixed):
+        pad, error = pad_length(chunk, runs)
+        size = timings[0].period - pad
+    if not (given or (error < 0.1 * size and size + 1.5 < timings[0].period < 2.1 * size)):
+        return []
+    return ranked_hypotheses(size, error, timings, query.guard, given)
+
+
+class _Search:
+    """The runs found so far, the numerologies accepted, and the gaps that they leave."""
+
+    def __init__(self, sweeper: Sweeper, query: Query, guards: tuple[float, ...]) -> None:
+        self._sweeper, self._source, self._guards = sweeper, sweeper.source, guards
+        self._threshold = query.threshold
+        self._query = replace(query, threshold=query.threshold + _UNKNOWN_SIZE * (not query.size))
+        self._accepted: list[Numerology] = []
+        self._gaps = np.array([[0, self._source.length]])
+        self.runs: list[Run] = []
+
+    def _numerologies(self, excerpt: Excerpt) -> Iterator[Numerology]:
+        """The best hypothesis for each detection, or the accepted numerology that it matches."""
+        source, query = self._source, self._query
+        start, stop = middle(excerpt.span, source.most_at_once)
+        if stop - start < min(_LEAST_BLOCKS * (query.size or LEAST_SIZE), source.length):
+            return
+        rows = source.rows(start, stop)
+        chunk = open_chunk(rows, source.name, start)
+        if not chunk.powers.any():
+            return
+        for detection in detections(chunk, is_real(rows), query, excerpt.thorough):
+            ranked = _hypotheses(*_widened(source, detection, start, self._gaps, query), query)
+            if not ranked:
+                continue
+            found = ranked[0].numerology
+            if self._guards:
+                given = replace(found, guards=self._guards)
+                if abs(given.period - found.period) > 1 + given.shortest / 16:
+                    continue
+                found = given
+            yield next((known for known in self._accepted if _is_same(found, known)), found)
+
+    def _time(self, numerology: Numerology, gaps: Integers) -> bool:
+        """Time the numerology in these gaps, and keep the result if it adds to the runs."""
+        period, length = numerology.period, self._source.length
+        gaps = gaps[gaps[:, 1] - gaps[:, 0] > 1.5 * period]
+        if not len(gaps):
+            return False
+        is_apart = gaps[1:, 0] - gaps[:-1, 1] > _LEAST_APART * period
+        margin = math.ceil(_MARGIN * period)
+        starts = (gaps[np.append(True, is_apart), 0] - margin).clip(0)
+        stops = (gaps[np.append(is_apart, True), 1] + margin).clip(0, length)
+        spans = list(zip(starts.tolist(), stops.tolist(), strict=True))
+        if not (runs := self._sweeper.runs(numerology, spans, self._threshold)):
+            return False
+        if self.runs:
+            runs = without_overlaps(self.runs + runs, self._threshold)
+            if sum(run.count for run in runs) < sum(run.count for run in self.runs) + _LEAST_GAINED:
+                return False
+        edges = np.array([0, *(edge for run in runs for edge in (run.start, run.stop)), length])
+        gaps = np.rint(edges).astype(np.int64).clip(0, length).reshape(-1, 2)
+        least = _LEAST_BLOCKS * (self._query.size or LEAST_SIZE)
+        self.runs, self._gaps = runs, gaps[gaps[:, 1] - gaps[:, 0] >= least]
+        return True
+
+    def _accepts_new(self, excerpt: Excerpt) -> bool:
+        """Look at the excerpt. Whether it showed a new numerology, which is then timed."""
+        for numerology in self._numerologies(excerpt):
+            is_new = numerology not in self._accepted
+            # A short burst may show only through the filters that are made for it alone.
+            is_there = is_new and self._time(numerology, self._gaps)
+            is_there = is_there or self._time(numerology, np.array([excerpt.span]))
+            if is_there and is_new:
+                self._accepted.append(numerology)
+            if is_there or not is_new:
+                return is_new
+        return False
+
+    def _excerpts(self, section: Span) -> Iterator[Excerpt]:
+        gaps = self._gaps.clip(*section)
+        return excerpts(self._source, gaps[gaps[:, 1] > gaps[:, 0]], self._query.size)
+
+    def explore(self, section: Span) -> None:
+        """Look at the section's excerpts, which are chosen anew after each new numerology."""
+        seen, waiting = set(), self._excerpts(section)
+        while excerpt := next(waiting, None):
+            if excerpt.span not in seen and _is_unexplained(self._gaps, excerpt.span):
+                seen.add(excerpt.span)
+                if self._accepts_new(excerpt):
+                    waiting = self._excerpts(section)
+
+
+def blind_runs(
+    sweeper: Sweeper, guard: Guard, size: float | None, guards: tuple[float, ...], threshold: float
+) -> list[Run]:
+    """The runs of every numerology in the sweeper's source, in order of time, without overlaps.
+
+    Only those with this `size` and these `guards` are sought, where either is given.
+    `threshold` is the log-likelihood ratio that a run must reach.
+    """
+    state, length = _Search(sweeper, Query(guard, size, threshold), guards), sweeper.source.length
+    count = -(-length // _SECTION)
+    for index in range(count):
+        stop = length * (index + 1) // count
+        state.explore((length * index // count, stop))
+        sweeper.reached(stop)
+    return state.runs
