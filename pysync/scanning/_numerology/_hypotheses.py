@@ -21,11 +21,14 @@ _WHOLE_AT_OTHER_RATE = 0.05  # it is not, but the size is whole
 _FRACTIONAL_SIZE = 0.08
 _SIZE_RANGE = math.log(2048)  # sizes are log-uniform over this range, but for their roundness
 _CLOCKS = (0.9, 40e-6), (0.1, 600e-6)  # a crystal, and Doppler: each with its standard deviation
-_PROPORTION = 0.4  # of a guard that is a fraction of the size, times the fraction's denominator
-_ANY_PROPORTION = 0.05  # density of any other ratio of guard to size
-_PATTERN = 0.1  # of one long guard in a cycle, times the cycle's length
-_EXTRA = 0.3  # of a long guard's extra length, times that length in the fraction's units
-_UNSEEN_PATTERN = 1e-4  # at another rate any period fits some pattern, so the timing must show it
+_PROPORTION = 0.4  # of guards that add up to a fraction of the size, times its denominator
+_ANY_PROPORTION = 0.02  # density of any other ratio of guard to size
+_PATTERN = 0.2  # of one long guard in a cycle, times the cycle's length
+_EXTRA = 0.5  # of a long guard's extra length, times that length in the transmitter's units
+
+# Log-likelihood ratios that a pattern's sawtooth must reach in order to count in full.
+_UNSEEN_PATTERN = 10.0  # at another rate, where any period fits some pattern
+_NEEDLESS_PATTERN = 24.0  # if a plain guard fits the period as well
 
 _TAIL = 12  # degrees of freedom of the errors' t distribution, since channels bias the estimates
 _LEAST_EXTRA = 1 / 64  # of a guard
@@ -102,7 +105,6 @@ class _Ranking:
         ]
         self._cycle: Integers = cycles.astype(np.int64)
         self._period_error = errors / self._period
-        self._pattern_prior = np.where(cycles > 1, np.log(_PATTERN / cycles), 0)
 
     def _pattern_evidence(self, extra: Reals) -> Reals:
         """The timing's log-likelihood ratio for this extra length. The second is Jensen's bound."""
@@ -139,9 +141,12 @@ class _Ranking:
         short = np.where(cycle > 1, short, total)
 
         divisor = np.gcd(np.gcd(short, extra), sent)
-        odds = nominal.log_prior + np.log(_PROPORTION * divisor / sent) + self._pattern_prior
-        pattern = np.log(_EXTRA * divisor / np.maximum(extra, 1) * (1 if own else _UNSEEN_PATTERN))
-        odds += (cycle > 1) * (pattern + self._pattern_evidence(extra * unit))
+        odds = nominal.log_prior + np.log(_PROPORTION * np.gcd(total, sent) / sent / cycle)
+        # A pattern that the period does not call for must show in the timing.
+        bar = np.where(total % cycle == 0, _NEEDLESS_PATTERN, 0 if own else _UNSEEN_PATTERN)
+        evidence = self._pattern_evidence(extra * unit)
+        pattern = np.log(_PATTERN / cycle * _EXTRA * divisor / np.maximum(extra, 1))
+        odds = odds + (cycle > 1) * (pattern + evidence - (bar - evidence).clip(0, bar))
 
         by_size = self._size / nominal.size - 1
         by_period = self._period / np.maximum(nominal.size + total * unit / cycle, 1) - 1
@@ -161,11 +166,12 @@ class _Ranking:
         by_size, cycle, extra = self._size / nominal.size - 1, self._cycle, self._extra
         drift = self._drift(nominal) * (abs(by_size) > 3 * self._error)
         short = self._period / (1 + drift) - nominal.size - extra / cycle
-        odds = nominal.log_prior + math.log(_ANY_PROPORTION) + self._pattern_prior
+        odds = nominal.log_prior + math.log(_ANY_PROPORTION)
         if nominal.fixed:
-            odds += _log_clock(by_size, self._error)
+            odds += float(_log_clock(by_size, self._error))
         width = np.minimum(2.5 * self._extra_error / (extra + 1e-9), 1)
-        odds += (cycle > 1) * (np.log(_EXTRA * _UNSEEN_PATTERN * width) + self._evidence)
+        evidence = self._evidence - (_NEEDLESS_PATTERN - self._evidence).clip(0)
+        odds = odds + (cycle > 1) * (np.log(_PATTERN / cycle * _EXTRA * width) + evidence)
         is_possible = (short >= 1) & (short + extra <= nominal.size)
         is_possible &= (cycle == 1) | (extra >= _LEAST_EXTRA * short)
         return self._best(np.where(is_possible, odds, -np.inf), nominal.size, short, extra)

@@ -35,7 +35,7 @@ def mean_period(runs: list[Run]) -> float:
 def prefix_lag(chunk: Chunk, runs: list[Run]) -> tuple[float, float]:
     """The distance from a prefix to its copy and its standard error, by parabolic interpolation."""
     runs, numerology = strongest(runs), runs[0].numerology
-    length, kept = numerology.shortest, max(numerology.shortest * 3 // 4, 1)
+    length = numerology.shortest
     guards, most = [], max(_MOST_GUARD_SAMPLES // (length * len(runs)), 8)
     for run in runs:
         useful = np.flatnonzero(run.weights)
@@ -43,7 +43,7 @@ def prefix_lag(chunk: Chunk, runs: list[Run]) -> tuple[float, float]:
         guards.append((run.times[chosen], run.weights[chosen]))
     group = math.ceil(sum(len(times) for times, _ in guards) / _GROUPS)
 
-    def correlations(tried: float) -> Reals:
+    def correlations(tried: float, kept: int) -> Reals:
         """For each group of symbols. Guard and copy move apart evenly, so neither leaves."""
         shift, folds = (length - kept - tried + numerology.size) / 2, []
         for times, weights in guards:
@@ -60,7 +60,8 @@ def prefix_lag(chunk: Chunk, runs: list[Run]) -> tuple[float, float]:
         step = share / width
         if step > 0.6:  # whole lags need no interpolation, which fails near half the sample rate
             lag, step = round(lag), round(step)
-        early, middle, late = (correlations(lag + step * side) for side in (-1, 0, 1))
+        kept = max(int(0.75 * min(length, numerology.period - lag)), 1)
+        early, middle, late = (correlations(lag + step * side, kept) for side in (-1, 0, 1))
         curvature = float(np.mean(2 * middle - early - late))
         if curvature <= 0 or len(middle) < 2:
             lag, error = lag + math.copysign(step, late.sum() - early.sum()), math.inf

@@ -23,7 +23,8 @@ _LEAST_SYMBOLS = 4 * LONGEST_CYCLE  # are examined, however long their guards
 _MOST_RUNS = 48
 _MOST_SKIPPED = 4  # periods between runs that may be steps of one sawtooth
 _LEAST_NOISE = 0.02  # of the power; below it, the pulses' tails would count for more than edges
-_MOST_SCALES = 6  # of the detector, each half the last
+_MOST_ROUNDS = 10  # of detection and regression; the scale is halved whenever the grid has settled
+_FINEST_SCALE = 1.0  # samples
 _OUTLIER = 4.0  # standard deviations of a timing error
 _OFFSET_COST = 8.0  # log-odds against each further run whose timing is its own
 _SURE_PATTERN = 12.0  # log-likelihood ratio of a sawtooth that the next scale starts from
@@ -125,17 +126,19 @@ class _EdgeDetector:
         """
         heights, total, errors = self._heights, self.weights.sum(), []
         for times, side, span in zip(edges, (-1, 1), self._spans, strict=True):
-            steps = np.arange(max(int(span / scale), 2) + 1)
-            cells = self._means(times, self._split + side * scale * steps)
+            steps = np.arange(max(int(2 * span / scale), 4) + 1) / 2
+            halves = self._means(times, self._split + side * scale * steps)
+            cells = (halves[:, 1:] + halves[:, :-1]) / 2
             profile = heights @ cells / total
             rest = cells - heights[:, None] * profile
-            slopes = np.diff(profile)
-            # Slopes that are mostly noise are left out, and the rest are freed of its power.
-            noise = float(np.mean(np.diff(rest) ** 2)) / total + 1e-12
-            taps = slopes * np.maximum(1 - 2 * noise / (slopes**2 + 1e-300), 0)
-            if (gain := float(taps @ slopes)) < 6 * noise:
+            slopes = profile[2:] - profile[:-2]
+            # Slopes that are mostly noise are left out, and Stein's lemma frees the gain of it.
+            noise = float(np.mean((rest[:, 2:] - rest[:, :-2]) ** 2)) / total + 1e-12
+            shares = np.minimum(3 * noise / (slopes**2 + 1e-300), 1)
+            taps = slopes * (1 - shares)
+            if (gain := float(taps @ slopes - noise * (1 + shares) @ (shares < 1))) < 8 * noise:
                 return None
-            errors.append((rest[:, 1:] + rest[:, :-1]) @ taps * (-side * scale / (2 * gain)))
+            errors.append(rest[:, 1:-1] @ taps * (-side * scale / gain))
         found = np.array(errors)
         limit = _OUTLIER * 1.48 * np.median(abs(found)) + 0.25 * scale
         return np.asarray(found.clip(-limit, limit) / heights)
@@ -290,14 +293,17 @@ def guard_timings(chunk: Chunk, runs: list[Run], lag: float) -> list[Timing]:
         models.append(_Regression(*joined, detector.weights))
 
     edges, best = np.array([times, times]), None
-    scale = max(like.numerology.shortest / 3, 1.0)
-    for _ in range(_MOST_SCALES):
+    scale = max(like.numerology.shortest / 2, _FINEST_SCALE)
+    for _ in range(_MOST_ROUNDS):
         if (errors := detector.errors(edges, scale)) is None:
             break
         fit = min((model.fit(edges + errors) for model in models), key=lambda fit: fit.cost)
-        if best and fit.variance > best.variance:
+        if best and fit.variance > 1.1 * best.variance:
             break
-        best, edges, scale = fit, fit.edges, max(scale / 2, 1.0)
+        is_settled = (fit.edges - edges).std() < scale / 10
+        best, edges = fit, fit.edges
+        if is_settled and (scale := scale / 2) < _FINEST_SCALE:
+            break
     if best is None:
         return [Timing(1, like.period, min(like.drift_error, 0.01) * like.period + 1e-6)]
     return best.timings

@@ -28,6 +28,7 @@ _DETAIL_SAMPLES = 2**15  # are searched for a recurring waveform
 _STRONGEST_HARMONICS = 4  # of a guard profile, whose divisors are tried as its true period
 _LEAST_CONTRAST = 1.2  # of a prefix's correlation, over that between the prefixes
 _MOST_SWING = 0.2  # of the energy between pads, as a share of their depth
+_KEYED = 1.75  # kurtosis, below which the samples take few values; OFDM has 2
 _LEAST_PAD = 1.2  # independent samples; a single carrier dips as long between two of its symbols
 
 
@@ -154,6 +155,19 @@ def _is_one_waveform(chunk: Chunk, run: Run, width: float) -> bool:
     return bool((recurrence > np.where(may_loop, 1.5, 0.5) * (1 - run.noise) ** 2).any())
 
 
+def _evidence(chunk: Chunk, runs: list[Run], width: float) -> float:
+    """The runs' log-likelihood ratio. If the samples are keyed, a guard can match perfectly by
+    chance, and proves no more than the bits that it holds."""
+    best, evidence = strongest(runs)[0], sum(run.evidence for run in runs)
+    start = max(round(best.start), 0)
+    y = chunk.samples[0, start : min(round(best.stop), start + _DETAIL_SAMPLES)]
+    power = abs(y).astype(float) ** 2
+    if not best.numerology.prefixed or np.mean(power**2) > _KEYED * power.mean() ** 2:
+        return evidence
+    bits = sum(run.count for run in runs) * best.numerology.shortest * width
+    return min(evidence, bits * math.log(2))
+
+
 def _is_false_alarm(chunk: Chunk, run: Run, width: float) -> bool:
     """`width` is the share of the band that the chunk fills."""
     length, profile = run.numerology.shortest, _guard_profile(chunk, run)
@@ -191,7 +205,7 @@ def _tried(subband: Subband, candidate: Candidate, query: Query) -> Detection | 
         bar = 2 * math.log(candidate.period) + query.threshold * (len(runs) + 1) / 2
         if (
             max(run.count for run in runs) < _LEAST_SYMBOLS
-            or sum(run.evidence for run in runs) <= bar
+            or _evidence(chunk, runs, subband.width) <= bar
             or runs[0].numerology.size < subband.least_size - 0.5
             or _is_false_alarm(chunk, strongest(runs)[0], subband.width)
         ):
