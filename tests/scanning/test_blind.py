@@ -108,6 +108,12 @@ def test_a_few_symbols_in_a_long_file_beside_a_strong_line(rng, size, length, co
     assert scene.judge(found).passes(start_error=2)
 
 
+def test_a_short_prefix_is_found_in_a_few_symbols(rng):
+    for _ in range(5):
+        y = np.pad(sim.random_blocks(5, 2048, 32, rng=rng), 500)
+        assert sizes(pysync.scan(sim.add_noise(y, 25, rng))) == [(2048, [32])]
+
+
 CHANGES = {
     "dc": lambda y: y + 5,
     "tone": lambda y: y + 3 * np.exp(0.7j * np.arange(len(y))),

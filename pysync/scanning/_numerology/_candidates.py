@@ -10,12 +10,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 import csync
 from pysync._dsp import moving_sums
 from pysync._ofdm.chunk import Chunk
 from pysync._ofdm.numerology import MOST_DRIFT
+from pysync._statistics import median
 from pysync._typing import Guard, Integers, Reals, Singles
 
 LEAST_SIZE, MOST_SIZE = 16, 32768  # samples; the FFT sizes that are sought
@@ -30,6 +32,9 @@ _GEOMETRIC_MEAN_OF_TWO = 0.763  # the same for the mean of two
 _LAGS_PER_OCTAVE = 3  # frames and pilots repeat more strongly than prefixes, and must leave room
 _SURE_LAG = 6.0  # log-odds of an autocorrelation peak that is always followed up
 _WEAK_LAGS = 4  # followed up in a thorough look, whatever their odds
+_MOST_SHORT = 2**15  # independent samples; with more, any guard shows in the autocorrelation
+_PARTS = 32  # of a lag are matched one by one in fewer; 1, 2 or 4 of them may lie inside a guard
+_MOST_LAGS = 12  # of samples are matched so
 _LEAST_ODDS = 3.0  # log-odds of a pulse train that is worth a trial
 _HARMONICS = (1, 2, 4, 8, 16, 32, 64)  # teeth of the combs, for guards of 1/2 to 1/256 of a period
 _MOST_CELLS = 2**16  # of a train in one FFT
@@ -83,6 +88,10 @@ class Subband:
     @property
     def least_size(self) -> float:
         return max(LEAST_SIZE - 1, LEAST_SUBCARRIERS / self.width)
+
+    @property
+    def most_size(self) -> float:
+        return min(MOST_SIZE * (1 + 4 * MOST_DRIFT), self.length / 2.5)
 
     @cached_property
     def chunk(self) -> Chunk:
@@ -195,21 +204,76 @@ def _autocorrelation(subband: Subband, lags: int) -> Reals:
     return np.asarray(abs(values / values[0]).astype(float) ** 2 * count / overlap)
 
 
-def _peak_lags(subband: Subband) -> list[tuple[float, int]]:
-    """The highest peaks of the autocorrelation in each octave: log-odds and lag, best first."""
-    start = math.ceil(subband.least_size)
-    last = int(min(MOST_SIZE * (1 + 4 * MOST_DRIFT), subband.length / 2.5))
-    powers, found = _autocorrelation(subband, last + 2), []
-    is_peak = (powers[1:-1] >= powers[:-2]) & (powers[1:-1] > powers[2:])
+def _octaves(least: float, most: float) -> Iterator[tuple[int, int]]:
+    start, last = math.ceil(least), int(most)
     while start <= last:
         stop = min(2 << (start.bit_length() - 1), last + 1)
-        # Band edges and echoes raise all lags near them.
-        usual = max(float(np.median(powers[stop // 2 : stop])) / math.log(2), 0.7)
-        peaks = start + np.flatnonzero(is_peak[start - 1 : stop - 1])
-        for lag in peaks[powers[peaks].argsort()[-_LAGS_PER_OCTAVE:]].tolist():
-            found.append((powers[lag] / usual - math.log(lag * subband.width), lag))
+        yield start, stop
         start = stop
+
+
+def _highest_peaks(values: Reals, most: int) -> list[int]:
+    """Indices into `values`, whose first and last are only neighbours."""
+    inner = values[1:-1]
+    peaks = np.flatnonzero((inner >= values[:-2]) & (inner > values[2:])) + 1
+    return [int(peak) for peak in peaks[values[peaks].argsort()[-most:]]]
+
+
+def _peak_lags(subband: Subband) -> list[tuple[float, int]]:
+    """The highest peaks of the autocorrelation in each octave: log-odds and lag, best first."""
+    powers, found = _autocorrelation(subband, int(subband.most_size) + 2), []
+    for start, stop in _octaves(subband.least_size, subband.most_size):
+        # Band edges and echoes raise all lags near them.
+        usual = max(median(powers[stop // 2 : stop]) / math.log(2), 0.7)
+        for index in _highest_peaks(powers[start - 1 : stop + 1], _LAGS_PER_OCTAVE):
+            lag = start - 1 + index
+            found.append((powers[lag] / usual - math.log(lag * subband.width), lag))
     return sorted(found, reverse=True)
+
+
+def _short_time_scores(samples: NDArray[np.complex64], least: int, width: float) -> Reals:
+    """For lags from `least` to twice that: how far some short windows correlate beyond chance."""
+    from scipy import fft
+
+    part = max(least // _PARTS, 2)
+    shifts, count = least // part, min(samples.shape[1] // part, _MOST_LAGS * _PARTS)
+    padded = np.zeros((len(samples), (count + 2 * shifts + 1) * part), np.complex64)
+    padded[:, : count * part] = samples[:, : count * part]
+    pairs, parts = sliding_window_view(padded, 2 * part, axis=1)[:, ::part], count - shifts
+    early = fft.fft(pairs[:, :parts, :part], 2 * part).conj()
+    late = sliding_window_view(fft.fft(pairs)[:, shifts:], shifts, axis=1)[:, :parts]
+    spectra = (early[:, :, None] * late.swapaxes(2, 3)).sum(axis=0)
+    products = fft.ifft(spectra, overwrite_x=True)[..., :part].reshape(parts, least)
+    power, total = (abs(padded) ** 2).sum(axis=0, dtype=float), np.zeros(least)
+    for joined in (1, 2, 4):
+        if joined > 1:
+            products = products[joined // 2 :] + products[: -joined // 2]
+        freedom = joined * part * width * len(samples) - 1
+        if freedom < 2 or not len(products):
+            continue
+        energy = (moving_sums(power, joined * part) + 1e-3 * power.mean()).astype(np.float32)
+        copies = sliding_window_view(energy[least:], least)[::part][: len(products)]
+        mismatch = 1 - abs(products) ** 2 / (energy[::part][: len(products), None] * copies)
+        # Minus the log of each window's p-value, which is large for a clean guard however short.
+        surprise = -np.float32(freedom) * np.log(np.maximum(mismatch, np.float32(0.01)))
+        total += np.maximum(surprise - 4, 0).sum(axis=0) / math.sqrt(joined)
+    ordered = np.sort(total)
+    return np.asarray((total - ordered[least // 2]) / (ordered[least * 9 // 10] - ordered[0] + 3))
+
+
+def _short_time_lags(subband: Subband) -> list[int]:
+    """In a few symbols a short prefix is lost in the autocorrelation, but not in its own window."""
+    step = max(int(0.6 / subband.width), 1)
+    samples, found = subband.chunk.samples[:, ::step], []
+    samples = samples / (abs(samples).mean() + np.float32(1e-30))
+    for start, stop in _octaves(max(subband.least_size / step, 8), subband.most_size / step):
+        first = 1 << (start.bit_length() - 1)
+        scores = np.zeros(first + 2)
+        scores[1:-1] = _short_time_scores(samples, first, step * subband.width)
+        for index in _highest_peaks(scores[start - first : stop - first + 2], 2):
+            lag = start - 1 + index
+            found.append((3 * scores[lag - first + 1] - math.log(lag) / 2, lag * step))
+    return [lag for _, lag in sorted(found, reverse=True)[:_WEAK_LAGS]]
 
 
 def _lags_near(subband: Subband, size: float) -> list[int]:
@@ -244,6 +308,8 @@ def _cyclic_spectrum(train: NDArray[np.inexact], span: int) -> Reals:
 
 def _best_comb(spectrum: Reals, harmonics: int, low: float, high: float) -> tuple[float, float]:
     """The largest mean of so many harmonics, and its fundamental between these bins, or zeros."""
+    if low > high:
+        return 0.0, 0.0
     seeds = np.arange(int(low), min(int(high) + 2, len(spectrum)))
     if len(seeds) > _MOST_SEEDS:
         seeds = seeds[spectrum[seeds].argpartition(-_MOST_SEEDS)[-_MOST_SEEDS:]]
@@ -325,6 +391,8 @@ def _prefixed(subband: Subband, thorough: bool) -> Iterator[Candidate]:
     ]
     if len(peaks) > 1 and peaks[0][0] > 2 * max(peaks[1][0], _SURE_LAG):
         yield _with_size(subband, lags.pop(0), True)  # the others are seldom needed then
+    if thorough and subband.length * subband.width < _MOST_SHORT:
+        lags += [lag for lag in _short_time_lags(subband) if lag not in lags]
     found = sorted((_with_size(subband, lag, True) for lag in lags), reverse=True)
     # A frame that repeats gives many strong trains; so the best of each octave goes first.
     octaves = [int(math.log2(candidate.size)) for candidate in found]

@@ -13,7 +13,8 @@ from pysync._ofdm.chunk import Chunk, open_chunk
 from pysync._source import Source, Span
 from pysync._typing import Bools, Integers, Reals
 
-_LOOK, _LONG_LOOK = 2**18, 2**20  # samples; the long one is for signals below the noise
+_LOOK = 2**18  # samples
+_SCALE = 4  # a look so much shorter is enough for clear signals, and one so much longer for faint
 _LEAST_SYMBOLS = 16  # in a look, if their size is given
 _MOST_BURSTS = 12  # looked at above each floor
 _TILES = {2**18: 6, 2**15: 16, 2**12: 32}  # how many of each length
@@ -148,11 +149,13 @@ def excerpts(source: Source, gaps: Integers, size: float | None) -> Iterator[Exc
         return
     look = max(_LOOK, round(_LEAST_SYMBOLS * (size or 0)))
     start, stop = gaps[np.diff(gaps).argmax()].tolist()
+    if stop - start > 2 * look:
+        yield Excerpt(middle((start, stop), look // _SCALE), False)
     yield Excerpt(middle((start, stop), look), True)
     for burst in _bursts(source, gaps):
         yield Excerpt(middle(burst, look), True)
     if stop - start > 2 * look:
-        yield Excerpt(middle((start, stop), look * _LONG_LOOK // _LOOK), True)
+        yield Excerpt(middle((start, stop), look * _SCALE), True)
     for length, most in _TILES.items():
         tiles = _tiles(gaps, length)
         step = 1 if size and length == _LOOK else max(-(-len(tiles) // most), 1)

@@ -12,23 +12,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from pysync._ofdm.numerology import MOST_DRIFT, Numerology, plain_number
-from pysync._typing import Guard, Integers, Reals
-from pysync.scanning._numerology._timing import Timing
+from pysync._typing import Guard, Reals
+from pysync.scanning._numerology._timing import Timings
 
 # The priors. Each is a probability, unless it says otherwise.
 _OWN_RATE = 0.85  # the recording is at the transmitter's rate
-_WHOLE_AT_OTHER_RATE = 0.05  # it is not, but the size is whole
+_WHOLE_AT_OTHER_RATE = 0.03  # it is not, but the size is whole
 _FRACTIONAL_SIZE = 0.08
 _SIZE_RANGE = math.log(2048)  # sizes are log-uniform over this range, but for their roundness
+_REGULAR_SIZES = 250  # in that range have no prime factor above 5
+_IRREGULAR = 0.3  # of any other whole size, at another rate
 _CLOCKS = (0.9, 40e-6), (0.1, 600e-6)  # a crystal, and Doppler: each with its standard deviation
 _PROPORTION = 0.4  # of guards that add up to a fraction of the size, times its denominator
 _ANY_PROPORTION = 0.02  # density of any other ratio of guard to size
-_PATTERN = 0.2  # of one long guard in a cycle, times the cycle's length
+_PATTERN = 0.03  # of one long guard in a cycle of any one length
+_IRREGULAR_PATTERN = 0.01  # times that, if the transmitter's size has a prime factor above 5
 _EXTRA = 0.5  # of a long guard's extra length, times that length in the transmitter's units
 
 # Log-likelihood ratios that a pattern's sawtooth must reach in order to count in full.
-_UNSEEN_PATTERN = 10.0  # at another rate, where any period fits some pattern
+_UNSEEN_PATTERN = 10.0  # since any period fits some pattern
 _NEEDLESS_PATTERN = 24.0  # if a plain guard fits the period as well
+
+_ROUND_FRAME = 4  # a cycle's guards add up to a multiple of the size over this, in LTE and NR
 
 _TAIL = 12  # degrees of freedom of the errors' t distribution, since channels bias the estimates
 _LEAST_EXTRA = 1 / 64  # of a guard
@@ -72,7 +77,13 @@ def _log_clock(drift: Reals | float, error: Reals | float) -> Reals:
 
 def _log_roundness(size: int) -> float:
     """The log of a whole size's prior. Transmitters favour many factors of two."""
-    return math.log(2 * (size & -size) / math.log2(size) / size / _SIZE_RANGE)
+    by_twos = 2 * (size & -size) / math.log2(size) / size / _SIZE_RANGE
+    return math.log(0.7 * by_twos + 0.3 * _is_regular(size) / _REGULAR_SIZES)
+
+
+def _is_regular(size: int) -> bool:
+    """Whether its only prime factors are 2, 3 and 5, as those of usual sample rates are."""
+    return pow(30, size.bit_length(), size) == 0
 
 
 def _nominal_sizes(size: float, error: float, given: float | None) -> list[_Size]:
@@ -85,26 +96,26 @@ def _nominal_sizes(size: float, error: float, given: float | None) -> list[_Size
         near = range(max(math.ceil(size - reach), 2), math.floor(size + reach) + 1)
         odds = _log_clock(size / np.array(near) - 1, error / size) + list(map(_log_roundness, near))
         wholes = [near[index] for index in odds.argsort()[-3:]]
+        wholes += [whole for whole in near if _is_regular(whole) and whole not in wholes]
         sizes = [_Size(size, math.log(_FRACTIONAL_SIZE / _SIZE_RANGE), fixed=False)]
     for whole in wholes:
         sizes.append(_Size(whole, math.log(_OWN_RATE) + _log_roundness(whole), at_own_rate=True))
-        sizes.append(_Size(whole, math.log(_WHOLE_AT_OTHER_RATE) + _log_roundness(whole)))
+        share = 1 / _REGULAR_SIZES if _is_regular(whole) else _IRREGULAR / whole / _SIZE_RANGE
+        sizes.append(_Size(whole, math.log(_WHOLE_AT_OTHER_RATE * share)))
     return sizes
 
 
 class _Ranking:
     """The hypotheses for one measured `size` with its standard `error`."""
 
-    def __init__(self, size: float, error: float, timings: list[Timing], guard: Guard) -> None:
+    def __init__(self, size: float, error: float, timings: Timings, guard: Guard) -> None:
         self._size, self._error, self._guard = size, error / size, guard
-        fields = "cycle", "period", "period_error", "extra", "extra_error", "evidence"
-        table = np.array([[getattr(timing, name) for timing in timings] for name in fields])
         # Axes: the cycle, the transmitter's size, the sum of a cycle's guards, the short guard.
-        cycles, self._period, errors, self._extra, self._extra_error, self._evidence = table[
-            ..., None, None, None
-        ]
-        self._cycle: Integers = cycles.astype(np.int64)
-        self._period_error = errors / self._period
+        first = np.s_[:, None, None, None]
+        self._cycle, self._period = timings.cycles[first], timings.periods[first]
+        self._period_error = timings.period_errors[first] / self._period
+        self._extra, self._extra_error = timings.extras[first], timings.extra_errors[first]
+        self._evidence = timings.evidence[first]
 
     def _pattern_evidence(self, extra: Reals) -> Reals:
         """The timing's log-likelihood ratio for this extra length. The second is Jensen's bound."""
@@ -142,10 +153,12 @@ class _Ranking:
 
         divisor = np.gcd(np.gcd(short, extra), sent)
         odds = nominal.log_prior + np.log(_PROPORTION * np.gcd(total, sent) / sent / cycle)
-        # A pattern that the period does not call for must show in the timing.
-        bar = np.where(total % cycle == 0, _NEEDLESS_PATTERN, 0 if own else _UNSEEN_PATTERN)
+        # Patterns are there to fill a round frame. Any other must show in the timing.
+        is_expected = own and _is_regular(int(nominal.size)) and total * _ROUND_FRAME % sent == 0
+        bar = np.where(total % cycle, np.where(is_expected, 0, _UNSEEN_PATTERN), _NEEDLESS_PATTERN)
         evidence = self._pattern_evidence(extra * unit)
-        pattern = np.log(_PATTERN / cycle * _EXTRA * divisor / np.maximum(extra, 1))
+        pattern = np.log(_PATTERN * _EXTRA * divisor / np.maximum(extra, 1))
+        pattern += math.log(_IRREGULAR_PATTERN) * (own and not _is_regular(int(nominal.size)))
         odds = odds + (cycle > 1) * (pattern + evidence - (bar - evidence).clip(0, bar))
 
         by_size = self._size / nominal.size - 1
@@ -171,14 +184,14 @@ class _Ranking:
             odds += float(_log_clock(by_size, self._error))
         width = np.minimum(2.5 * self._extra_error / (extra + 1e-9), 1)
         evidence = self._evidence - (_NEEDLESS_PATTERN - self._evidence).clip(0)
-        odds = odds + (cycle > 1) * (np.log(_PATTERN / cycle * _EXTRA * width) + evidence)
+        odds = odds + (cycle > 1) * (np.log(_PATTERN * _EXTRA * width) + evidence)
         is_possible = (short >= 1) & (short + extra <= nominal.size)
         is_possible &= (cycle == 1) | (extra >= _LEAST_EXTRA * short)
         return self._best(np.where(is_possible, odds, -np.inf), nominal.size, short, extra)
 
 
 def ranked_hypotheses(
-    size: float, error: float, timings: list[Timing], guard: Guard, given: float | None
+    size: float, error: float, timings: Timings, guard: Guard, given: float | None
 ) -> list[Hypothesis]:
     """The best first, from the data's measured length and its standard error, in samples.
 

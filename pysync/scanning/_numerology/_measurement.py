@@ -18,7 +18,7 @@ _MOST_GUARD_SAMPLES = 2**16  # are correlated at each trial lag
 _GROUPS = 12  # of symbols, whose scatter gives the lag's standard error
 _LAG_STEPS = 0.5, 0.35, 0.25, 0.15  # of the correlation peak's width, in successive parabolas
 _PAD_STEPS = 33  # lengths tried in each round
-_PAD_ERROR = 0.3  # samples; the least, since only whole lengths are tried
+_PAD_ERROR = 0.5  # samples; the least, since only whole lengths are tried
 
 
 def strongest(runs: list[Run], most: int = 6) -> list[Run]:
@@ -72,7 +72,7 @@ def prefix_lag(chunk: Chunk, runs: list[Run]) -> tuple[float, float]:
         seen = math.sqrt(3 * curvature / float(middle.mean())) / (math.pi * step)
         width = min(max(seen, width / 3, 4 / numerology.size), 1)
         # In a narrow band the peak is so flat that the guard's own ends pull it aside.
-        error += 0.003 + 1e-5 * lag + 0.02 / (length * width**2)
+        error += 0.003 + 1e-5 * lag + 0.05 / (length * width**2)
     return lag, error
 
 

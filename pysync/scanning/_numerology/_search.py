@@ -79,12 +79,12 @@ def _hypotheses(chunk: Chunk, runs: list[Run], query: Query) -> list[Hypothesis]
         error, 0.1 * given
     ):
         size, error = given, _UNMEASURED * given
-    if not (timings := guard_timings(chunk, runs, size * rough.prefixed)):
-        return []
+    timings = guard_timings(chunk, runs, size * rough.prefixed)
+    period = float(timings.periods[0])
     if not (given or rough.prefixed):
         pad, error = pad_length(chunk, runs)
-        size = timings[0].period - pad
-    if not (given or (error < 0.1 * size and size + 1.5 < timings[0].period < 2.1 * size)):
+        size = period - pad
+    if not (given or (error < 0.1 * size and size + 1.5 < period < 2.1 * size)):
         return []
     return ranked_hypotheses(size, error, timings, query.guard, given)
 
@@ -141,7 +141,9 @@ class _Search:
                 return False
         edges = np.array([0, *(edge for run in runs for edge in (run.start, run.stop)), length])
         gaps = np.rint(edges).astype(np.int64).clip(0, length).reshape(-1, 2)
-        least = _LEAST_BLOCKS * (self._query.size or LEAST_SIZE)
+        least = np.full(len(gaps), _LEAST_BLOCKS * (self._query.size or LEAST_SIZE))
+        # The recording's ends cut a symbol short.
+        least[[0, -1]] = np.maximum(least[0], [runs[0].period + 2, runs[-1].period + 2])
         self.runs, self._gaps = runs, gaps[gaps[:, 1] - gaps[:, 0] >= least]
         return True
 

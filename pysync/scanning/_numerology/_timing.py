@@ -18,42 +18,58 @@ from pysync._typing import Integers, Reals
 from pysync.scanning._synchronizer import Run
 
 LONGEST_CYCLE = 32  # guards
+_CYCLES = np.arange(1, LONGEST_CYCLE + 1)  # the first is a plain guard
 _MOST_SAMPLES = 2**18  # round the guards are examined
 _LEAST_SYMBOLS = 4 * LONGEST_CYCLE  # are examined, however long their guards
+_LEAST_FOR_PATTERN = 8  # symbols
 _MOST_RUNS = 48
 _MOST_SKIPPED = 4  # periods between runs that may be steps of one sawtooth
 _LEAST_NOISE = 0.02  # of the power; below it, the pulses' tails would count for more than edges
 _MOST_ROUNDS = 10  # of detection and regression; the scale is halved whenever the grid has settled
 _FINEST_SCALE = 1.0  # samples
 _OUTLIER = 4.0  # standard deviations of a timing error
+_CAUTION = 12.0  # degrees of freedom, at which an estimated variance is doubled
 _OFFSET_COST = 8.0  # log-odds against each further run whose timing is its own
 _SURE_PATTERN = 12.0  # log-likelihood ratio of a sawtooth that the next scale starts from
 # Sampling, and symbols that are fuller than others, move the edges by about this much.
-_BIAS, _RELATIVE_BIAS = 0.15, 0.1  # samples; share of the long guard's extra length
+_LEAST_BIAS = 0.15  # samples
+_BIAS = 0.08  # of the band's resolution
+_RELATIVE_BIAS = 0.1  # of the long guard's extra length
 
 
 @dataclass(frozen=True)
-class Timing:
-    """One guard in each `cycle` is longer by `extra`; a cycle of 1 is a plain guard.
+class Timings:
+    """The best fit for each length of cycle, in which one guard is longer by an extra length.
 
-    `period` is the mean. The errors are standard errors, and all lengths are in samples.
-    `evidence` is the log-likelihood ratio against a plain guard.
+    The first is a cycle of 1, a plain guard. `periods` are means over the cycle, the errors are
+    standard errors, and all are in samples. `evidence` is the log-likelihood ratio against the
+    plain guard.
     """
 
-    cycle: int
-    period: float
-    period_error: float
-    extra: float = 0.0
-    extra_error: float = math.inf
-    evidence: float = 0.0
+    cycles: Integers
+    periods: Reals
+    period_errors: Reals
+    extras: Reals
+    extra_errors: Reals
+    evidence: Reals
+
+    @classmethod
+    def plain(cls, run: Run) -> "Timings":
+        """With the period that the synchroniser measured."""
+        error = (min(run.drift_error, 0.01) + 1e-8) * run.period
+        period = run.numerology.period * (1 + run.drift)
+        return cls(_CYCLES[:1], *np.array([[period], [error], [0], [1], [0]]))
 
 
 @cache
-def _sawtooth(cycle: int) -> Reals:
-    """How late each edge is for a unit of extra length: ``(edge, long guard's place, place)``."""
-    places = np.arange(cycle)
-    since = places - places[:, None] + np.array([-1, 0])[:, None, None]
-    return np.asarray(-(since % cycle) / cycle)
+def _sawteeth() -> Reals:
+    """How late an edge is for a unit of extra length: ``(edge, cycle, place, long guard's place)``.
+
+    A long guard starts on time, and delays its own end and all that follows.
+    """
+    places, cycles = np.arange(LONGEST_CYCLE), _CYCLES[:, None, None]
+    since = places[:, None] - places + np.array([-1, 0])[:, None, None, None]
+    return np.asarray(-(since % cycles) / cycles)
 
 
 def _totals(values: Reals, groups: Integers, count: int) -> Reals:
@@ -125,20 +141,23 @@ class _EdgeDetector:
         Both rows of the grid give the start of a guard of the usual length with that edge.
         """
         heights, total, errors = self._heights, self.weights.sum(), []
+        others = total - self.weights[:, None]
         for times, side, span in zip(edges, (-1, 1), self._spans, strict=True):
             steps = np.arange(max(int(2 * span / scale), 4) + 1) / 2
             halves = self._means(times, self._split + side * scale * steps)
             cells = (halves[:, 1:] + halves[:, :-1]) / 2
             profile = heights @ cells / total
             rest = cells - heights[:, None] * profile
-            slopes = profile[2:] - profile[:-2]
-            # Slopes that are mostly noise are left out, and Stein's lemma frees the gain of it.
-            noise = float(np.mean((rest[:, 2:] - rest[:, :-2]) ** 2)) / total + 1e-12
-            shares = np.minimum(3 * noise / (slopes**2 + 1e-300), 1)
-            taps = slopes * (1 - shares)
-            if (gain := float(taps @ slopes - noise * (1 + shares) @ (shares < 1))) < 8 * noise:
+            own = cells[:, 2:] - cells[:, :-2]
+            sums = heights @ own
+            noise = float(np.mean((own - np.outer(heights, sums / total)) ** 2)) / total + 1e-12
+            # Each symbol is matched to the others alone, less the slopes that are mostly noise.
+            slopes = (sums - heights[:, None] * own) / others
+            taps = slopes * np.maximum(1 - 3 * noise / (slopes**2 + 1e-300), 0)
+            if (gain := float(heights @ (taps * own).sum(axis=1)) / total) < 8 * noise:
                 return None
-            errors.append(rest[:, 1:-1] @ taps * (-side * scale / gain))
+            matches = (rest[:, 1:-1] * taps * (total / others)).sum(axis=1)
+            errors.append(matches * (-side * scale / gain))
         found = np.array(errors)
         limit = _OUTLIER * 1.48 * np.median(abs(found)) + 0.25 * scale
         return np.asarray(found.clip(-limit, limit) / heights)
@@ -148,101 +167,100 @@ class _EdgeDetector:
 class _Fit:
     """`edges` are the fitted times, and `cost` is minus the log-odds of this way of grouping."""
 
-    timings: list[Timing]
+    timings: Timings
     edges: Reals
     variance: float
     cost: float
 
 
 class _Regression:
-    """Of the edges' times on symbol number and on a sawtooth, with offsets for each group."""
+    """Of the edges' times on symbol number and on a sawtooth, with offsets for each group.
 
-    def __init__(self, groups: Integers, numbers: Integers, weights: Reals) -> None:
-        self._groups, self._numbers, self._weights = groups, numbers, weights
+    All cycles are fitted at once, in arrays of shape ``(cycle, group, long guard's place)``.
+    `bias` is the least error of an edge's mean time.
+    """
+
+    def __init__(self, groups: Integers, numbers: Integers, weights: Reals, bias: float) -> None:
+        self._groups, self._numbers, self._weights, self._bias = groups, numbers, weights, bias
         self._count = count = int(groups.max()) + 1
         self._sums = np.bincount(groups, weights, count)
-        self._across = (
-            numbers - (np.bincount(groups, weights * numbers, count) / self._sums)[groups]
-        )
+        self._across = numbers - (np.bincount(groups, weights * numbers) / self._sums)[groups]
         self._leverage = 2 * float(weights @ self._across**2) + 1e-9
-        self._lengths = np.zeros(count, np.int64)
-        np.maximum.at(self._lengths, groups, numbers + 1)
-        self._cycles = range(2, min(int(self._lengths.max()) - 1, LONGEST_CYCLE) + 1)
-        self._designs = {cycle: self._design(cycle) for cycle in self._cycles}
+        self._span = int(numbers.max()) + 1
+        has_room = len(numbers) >= _LEAST_FOR_PATTERN
+        self._cycles = _CYCLES[: max(self._span - 1, 1) if has_room else 1]
+        cycles = self._cycles[:, None]
+        self._cells = (((cycles - 1) * count + groups) * LONGEST_CYCLE + numbers % cycles).ravel()
+        self._teeth = teeth = _sawteeth()[:, : len(cycles)]
 
-    def _by_place(self, values: Reals, cycle: int) -> Reals:
-        places = self._groups * cycle + self._numbers % cycle
-        return _totals(values, places, self._count * cycle).reshape(-1, self._count, cycle)
+        totals, moments = self._by_place(np.array([np.ones(len(numbers)), self._across]))
+        energy = (totals @ teeth**2 - (totals @ teeth) ** 2 / self._sums[:, None]).sum(axis=0)
+        self._slopes = (moments @ teeth).sum(axis=0) / self._leverage
+        self._energy = np.maximum(energy - self._slopes**2 * self._leverage, 1e-9)
+        places = np.arange(LONGEST_CYCLE)
+        self._is_possible = np.repeat((places < cycles)[:, None], count, axis=1)
+        # One long guard is no pattern, so the longest group must hold two.
+        self._is_possible[:, groups[numbers.argmax()]] &= places + cycles < self._span
 
-    def _design(self, cycle: int) -> tuple[Reals, Reals]:
-        """For each group and place of the long guard: the sawtooth's energy, and its slope."""
-        teeth = _sawtooth(cycle).swapaxes(1, 2)
-        weights, moments = self._by_place(self._weights * [self._across**0, self._across], cycle)
-        energy = (weights @ teeth**2 - (weights @ teeth) ** 2 / self._sums[:, None]).sum(axis=0)
-        slopes = (moments @ teeth).sum(axis=0) / self._leverage
-        return np.maximum(energy - slopes**2 * self._leverage, 1e-9), slopes
+    def _by_place(self, values: Reals) -> Reals:
+        """Each row's weighted sums, for each cycle, group and place."""
+        shape = len(self._cycles), self._count, LONGEST_CYCLE
+        repeated = np.tile(self._weights * values, len(self._cycles))
+        return _totals(repeated, self._cells, math.prod(shape)).reshape(-1, *shape)
 
-    def _line(self, times: Reals) -> tuple[float, Reals]:
-        """The common slope, and what the line leaves."""
+    def _line(self, times: Reals) -> tuple[float, Reals, float]:
+        """The common slope, what the line leaves, and the variance of that at unit weight."""
         means = _totals(self._weights * times, self._groups, self._count) / self._sums
         rest = times - means[:, self._groups]
         slope = float((rest @ (self._weights * self._across)).sum()) / self._leverage
-        return slope, rest - slope * self._across
+        rest -= slope * self._across
+        return slope, rest, float((rest**2 @ self._weights).sum()) / self._freedom + 1e-6
 
-    def _matches(self, rest: Reals, cycle: int) -> tuple[Reals, Integers, float]:
-        """The sawtooth's inner products with `rest`, each group's best place, and the height."""
-        sums = self._by_place(self._weights * rest, cycle)
-        products = (sums @ _sawtooth(cycle).swapaxes(1, 2)).sum(axis=0)
-        longest, energy = int(self._lengths.argmax()), self._designs[cycle][0]
-        products[longest, self._lengths[longest] - cycle :] = -1e300  # it must show twice
-        places = (products / np.sqrt(energy)).argmax(axis=1)
-        best = np.arange(self._count), places
-        return products, places, max(float(products[best].sum() / energy[best].sum()), 0)
+    @property
+    def _freedom(self) -> int:
+        return max(2 * (len(self._numbers) - self._count) - 1, 1)
 
-    def _evidence(self, cycle: int, products: Reals, extra: float, variance: float) -> float:
-        """The log-likelihood ratio, with each group's place of the long guard marginalised."""
-        fits = (products.clip(-1e100) - extra / 2 * self._designs[cycle][0]) * (extra / variance)
-        top = fits.max(axis=1)
-        return float((top + np.log(np.exp(fits - top[:, None]).mean(axis=1))).sum())
+    def _evidence(self, products: Reals, extras: Reals, variances: Reals | float) -> Reals:
+        """Each cycle's log-likelihood ratio, with the long guards' places marginalised."""
+        fits = products - extras[:, None, None] / 2 * self._energy
+        fits = np.where(self._is_possible, fits * (extras / variances)[:, None, None], -np.inf)
+        top = fits.max(axis=2, keepdims=True)
+        means = np.exp(fits - top).sum(axis=2) / self._cycles[:, None]
+        return np.asarray((top[..., 0] + np.log(means)).sum(axis=1))
 
     def fit(self, times: Reals) -> _Fit:
-        (period, rest), groups = self._line(times), np.arange(self._count)
-        freedom = max(rest.size - 2 * self._count - 1, 1)
-        variance = float((rest**2 @ self._weights).sum()) / freedom + 1e-6
-        found = {cycle: self._matches(rest, cycle) for cycle in self._cycles}
-        energies = {c: float(self._designs[c][0][groups, found[c][1]].sum()) for c in found}
-        evidence = {c: self._evidence(c, found[c][0], found[c][2], variance) for c in found}
+        period, rest, variance = self._line(times)
+        products = (self._by_place(rest) @ self._teeth).sum(axis=0)
+        places = np.where(self._is_possible, products / np.sqrt(self._energy), -np.inf).argmax(2)
+        matches, energies, slopes = (
+            np.take_along_axis(values, places[..., None], 2).sum(axis=(1, 2))
+            for values in (products, self._energy, self._slopes)
+        )
+        extras = np.maximum(matches / energies, 0)
+        evidence = self._evidence(products, extras, variance)
 
-        best, left, fitted = max(evidence, key=lambda c: evidence[c], default=1), rest, variance
-        if best > 1:
-            _, places, extra = found[best]
-            teeth = _sawtooth(best)[:, places[self._groups], self._numbers % best]
-            left = self._line(times - extra * teeth)[1]
-            fitted = float((left**2 @ self._weights).sum()) / freedom + 1e-6
-            if evidence[best] * variance / fitted < _SURE_PATTERN:
-                best, left, fitted = 1, rest, variance
-        bias = math.hypot(_BIAS, _RELATIVE_BIAS * (found[best][2] if best > 1 else 0))
-        period_error = math.hypot(math.sqrt(fitted / self._leverage), bias / self._lengths.max())
+        best = int(evidence.argmax())
+        teeth = self._teeth[:, best, self._numbers % (best + 1), places[best, self._groups]]
+        _, left, fitted = self._line(times - extras[best] * teeth)
+        is_pattern = evidence[best] * variance / fitted > _SURE_PATTERN
+        if is_pattern:
+            rest, variance = left, fitted
+        cost = rest.size / 2 * math.log(variance) + _OFFSET_COST * (self._count + 2 * is_pattern)
 
-        timings = [Timing(1, period, period_error)]
-        for cycle, (products, places, extra) in found.items():
-            total = fitted + bias**2 * energies[best if best > 1 else cycle]
-            slope, error = (
-                self._designs[cycle][1][groups, places].sum(),
-                (total / energies[cycle]) ** 0.5,
-            )
-            timings.append(
-                Timing(
-                    cycle,
-                    period - extra * slope,
-                    math.hypot(period_error, error * slope),
-                    extra,
-                    error,
-                    self._evidence(cycle, products, extra, total),
-                )
-            )
-        cost = rest.size / 2 * math.log(fitted) + _OFFSET_COST * (self._count + 2 * (best > 1))
-        return _Fit(timings, times - left, fitted, cost)
+        cautious = variance * (1 + _CAUTION / self._freedom)
+        bias = math.hypot(self._bias, _RELATIVE_BIAS * extras[best] * is_pattern)
+        variances = cautious + bias**2 * np.where(is_pattern, energies[best], energies)
+        errors = np.sqrt(variances / energies)
+        period_error = math.hypot(math.sqrt(cautious / self._leverage), bias / self._span)
+        timings = Timings(
+            self._cycles,
+            period - extras * slopes,
+            np.hypot(period_error, errors * slopes),
+            extras,
+            errors,
+            self._evidence(products, extras, variances),
+        )
+        return _Fit(timings, times - rest, variance, cost)
 
 
 def _examined(runs: list[Run]) -> list[tuple[Run, Integers]]:
@@ -276,21 +294,19 @@ def _joined(examined: list[tuple[Run, Integers]]) -> tuple[Integers, Integers]:
     return np.repeat(groups, counts), np.repeat(firsts, counts) + np.concatenate(symbols)
 
 
-def guard_timings(chunk: Chunk, runs: list[Run], lag: float) -> list[Timing]:
-    """The best fit for each length of cycle, the plain guard first; none if no run allows one.
-
-    `runs` share a rough numerology with a plain guard. `lag` is 0 for a zero pad.
-    """
+def guard_timings(chunk: Chunk, runs: list[Run], lag: float) -> Timings:
+    """From runs that share a rough numerology with a plain guard. `lag` is 0 for a zero pad."""
+    like = max(runs, key=lambda run: run.evidence)
     if not (examined := _examined(runs)):
-        return []
+        return Timings.plain(like)
     times = np.concatenate([run.times[symbols] for run, symbols in examined])
     numbers = np.concatenate([symbols for _, symbols in examined])
     owners = np.repeat(np.arange(len(examined)), [len(symbols) for _, symbols in examined])
-    like = max(runs, key=lambda run: run.evidence)
     detector = _EdgeDetector(chunk, like, times, owners, lag)
-    models = [_Regression(owners, numbers, detector.weights)]
+    bias = max(_BIAS * like.resolution, _LEAST_BIAS)
+    models = [_Regression(owners, numbers, detector.weights, bias)]
     if (joined := _joined(examined))[0][-1] < owners[-1]:
-        models.append(_Regression(*joined, detector.weights))
+        models.append(_Regression(*joined, detector.weights, bias))
 
     edges, best = np.array([times, times]), None
     scale = max(like.numerology.shortest / 2, _FINEST_SCALE)
@@ -302,8 +318,7 @@ def guard_timings(chunk: Chunk, runs: list[Run], lag: float) -> list[Timing]:
             break
         is_settled = (fit.edges - edges).std() < scale / 10
         best, edges = fit, fit.edges
-        if is_settled and (scale := scale / 2) < _FINEST_SCALE:
+        is_exact = fit.variance < (bias / 3) ** 2 * len(times)
+        if is_settled and (is_exact or (scale := scale / 2) < _FINEST_SCALE):
             break
-    if best is None:
-        return [Timing(1, like.period, min(like.drift_error, 0.01) * like.period + 1e-6)]
-    return best.timings
+    return best.timings if best else Timings.plain(like)
