@@ -26,7 +26,7 @@ _CLOCKS = (0.9, 40e-6), (0.1, 600e-6)  # a crystal, and Doppler: each with its s
 _PROPORTION = 0.4  # of guards that add up to a fraction of the size, times its denominator
 _ANY_PROPORTION = 0.02  # density of any other ratio of guard to size
 _PATTERN = 0.03  # of one long guard in a cycle of any one length
-_IRREGULAR_PATTERN = 0.01  # times that, if the transmitter's size has a prime factor above 5
+_ODD_PATTERN = 0.01  # times that, if the transmitter's size is not a power of two
 _EXTRA = 0.5  # of a long guard's extra length, times that length in the transmitter's units
 
 # Log-likelihood ratios that a pattern's sawtooth must reach in order to count in full.
@@ -154,11 +154,12 @@ class _Ranking:
         divisor = np.gcd(np.gcd(short, extra), sent)
         odds = nominal.log_prior + np.log(_PROPORTION * np.gcd(total, sent) / sent / cycle)
         # Patterns are there to fill a round frame. Any other must show in the timing.
-        is_expected = own and _is_regular(int(nominal.size)) and total * _ROUND_FRAME % sent == 0
+        is_expected = nominal.fixed and _is_regular(round(nominal.size))
+        is_expected &= (total * _ROUND_FRAME % sent == 0) & (divisor * unit % 1 == 0)
         bar = np.where(total % cycle, np.where(is_expected, 0, _UNSEEN_PATTERN), _NEEDLESS_PATTERN)
         evidence = self._pattern_evidence(extra * unit)
         pattern = np.log(_PATTERN * _EXTRA * divisor / np.maximum(extra, 1))
-        pattern += math.log(_IRREGULAR_PATTERN) * (own and not _is_regular(int(nominal.size)))
+        pattern += math.log(_ODD_PATTERN) * (sent & (sent - 1) > 0)
         odds = odds + (cycle > 1) * (pattern + evidence - (bar - evidence).clip(0, bar))
 
         by_size = self._size / nominal.size - 1

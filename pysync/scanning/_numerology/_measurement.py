@@ -17,6 +17,7 @@ from pysync.scanning._synchronizer import Run
 _MOST_GUARD_SAMPLES = 2**16  # are correlated at each trial lag
 _GROUPS = 12  # of symbols, whose scatter gives the lag's standard error
 _LAG_STEPS = 0.5, 0.35, 0.25, 0.15  # of the correlation peak's width, in successive parabolas
+_KEPT = 0.3  # of each guard, in its middle; its ends favour shorter lags
 _PAD_STEPS = 33  # lengths tried in each round
 _PAD_ERROR = 0.5  # samples; the least, since only whole lengths are tried
 
@@ -60,7 +61,7 @@ def prefix_lag(chunk: Chunk, runs: list[Run]) -> tuple[float, float]:
         step = share / width
         if step > 0.6:  # whole lags need no interpolation, which fails near half the sample rate
             lag, step = round(lag), round(step)
-        kept = max(int(0.75 * min(length, numerology.period - lag)), 1)
+        kept = max(round(_KEPT * min(length, numerology.period - lag)), 1)
         early, middle, late = (correlations(lag + step * side, kept) for side in (-1, 0, 1))
         curvature = float(np.mean(2 * middle - early - late))
         if curvature <= 0 or len(middle) < 2:

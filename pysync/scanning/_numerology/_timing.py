@@ -24,6 +24,7 @@ _LEAST_SYMBOLS = 4 * LONGEST_CYCLE  # are examined, however long their guards
 _LEAST_FOR_PATTERN = 8  # symbols
 _MOST_RUNS = 48
 _MOST_SKIPPED = 4  # periods between runs that may be steps of one sawtooth
+_MOST_STEP = 3.5  # guards, by which a long one may be longer
 _LEAST_NOISE = 0.02  # of the power; below it, the pulses' tails would count for more than edges
 _MOST_ROUNDS = 10  # of detection and regression; the scale is halved whenever the grid has settled
 _FINEST_SCALE = 1.0  # samples
@@ -286,7 +287,9 @@ def _joined(examined: list[tuple[Run, Integers]]) -> tuple[Integers, Integers]:
     groups, firsts = [0], [0]
     for (run, _), (later, _) in pairwise(examined):
         periods = (later.times[0] - run.times[-1]) / run.period
-        is_next = 1 <= round(periods) <= _MOST_SKIPPED and not later.after_preamble
+        step = (periods - round(periods)) * run.period / run.numerology.shortest
+        is_next = 1 <= round(periods) <= _MOST_SKIPPED and -1 < step < _MOST_STEP
+        is_next = is_next and not later.after_preamble
         groups.append(groups[-1] + (not is_next))
         firsts.append((firsts[-1] + run.count - 1 + round(periods)) * is_next)
     symbols = [symbols for _, symbols in examined]
