@@ -121,10 +121,10 @@ def pad_length(chunk: Chunk, runs: list[Run]) -> tuple[float, float]:
     profile, blocks = _pad_profile(chunk, runs, reach, rough + 2 * reach)
     outer = max(reach // 2, 1)
     profile /= np.mean([profile[:outer], profile[-outer:]]) + 1e-300
-    floor = find_floor(profile, blocks, 2 * rough, False, resolution)
-    if floor.level > 0.9:
+    start, stop, level = find_floor(profile, blocks, 2 * rough, False, resolution)
+    if level > 0.9:
         return rough, math.inf
-    lowest, level = (floor.start + floor.stop + 1) // 2, max(floor.level, 1e-4)
+    lowest, level = (start + stop + 1) // 2, max(level, 1e-4)
     profile = np.maximum(profile, level / 4)
 
     low, high = max(rough / 2.5, 1), min(2.5 * rough + 2, period / 2 + 1)

@@ -18,7 +18,7 @@ from pysync.scanning._numerology._measurement import mean_period, pad_length, pr
 from pysync.scanning._numerology._timing import LONGEST_CYCLE, guard_timings
 from pysync.scanning._numerology._trial import Detection, detections, rough_numerology
 from pysync.scanning._sweep import Sweeper
-from pysync.scanning._synchronizer import Run, without_overlaps
+from pysync.scanning._synchronizer import Run, total_evidence, without_overlaps
 
 _SECTION = 2**24  # samples that share one budget of excerpts
 _UNKNOWN_SIZE = 2.0  # more log-likelihood asked of a run in a trial, if its size is not given
@@ -66,7 +66,7 @@ def _widened(
     chunk, runs = search(chunk, rough, query.threshold)
     runs = [run for run in runs if _is_unexplained(gaps, (start + run.start, start + run.stop))]
     # The subband's filter may have been what showed them.
-    if sum(run.evidence for run in runs) < min(best.evidence, _AMPLE_EVIDENCE) / 2:
+    if total_evidence(runs) < min(best.evidence, _AMPLE_EVIDENCE) / 2:
         return detection.chunk, detection.runs
     return chunk, runs
 

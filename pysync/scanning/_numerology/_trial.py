@@ -18,7 +18,7 @@ from pysync._statistics import spread_out
 from pysync._typing import Complexes, Reals
 from pysync.scanning._numerology._candidates import Candidate, Query, Subband, candidates, subbands
 from pysync.scanning._numerology._measurement import mean_period, strongest
-from pysync.scanning._synchronizer import Run, find_runs
+from pysync.scanning._synchronizer import Run, find_runs, total_evidence
 
 _MOST_TRIALS = 8  # in one subband
 _MOST_PASSES = 4  # of the synchroniser in one trial, while the lag and the period settle
@@ -158,7 +158,7 @@ def _is_one_waveform(chunk: Chunk, run: Run, width: float) -> bool:
 def _evidence(chunk: Chunk, runs: list[Run], width: float) -> float:
     """The runs' log-likelihood ratio. If the samples are keyed, a guard can match perfectly by
     chance, and proves no more than the bits that it holds."""
-    best, evidence = strongest(runs)[0], sum(run.evidence for run in runs)
+    best, evidence = strongest(runs)[0], total_evidence(runs)
     start = max(round(best.start), 0)
     y = chunk.samples[0, start : min(round(best.stop), start + _DETAIL_SAMPLES)]
     power = abs(y).astype(float) ** 2
