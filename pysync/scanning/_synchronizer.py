@@ -112,23 +112,23 @@ class Run:
 
 
 def _joint_drift(parts: list[Run], counts: Integers) -> tuple[float, float]:
-    """From the line through the parts' middles, or from the surest part if that is surer."""
-    numerology, surest = parts[0].numerology, min(parts, key=lambda part: part.drift_error)
-    firsts, cycle = counts.cumsum() - counts, len(numerology.guards)
-    middles = firsts + counts // 2
+    """By least squares on each part's own drift and on the line through their middles."""
+    numerology, cycle = parts[0].numerology, len(parts[0].numerology.guards)
+    middles = counts.cumsum() - counts + counts // 2
     late = [
         part.times[count // 2] - numerology.offsets[(part.rotation + count // 2) % cycle]
         for part, count in zip(parts, counts.tolist(), strict=True)
     ] - numerology.period * middles
-    weights = np.array([part.timing_error + 1e-3 for part in parts]) ** -2.0
-    across, late = (each - np.average(each, weights=weights) for each in (middles, late))
+    drifts, errors, scatters = np.array([(p.drift, p.drift_error, p.timing_error) for p in parts]).T
+    # Each part's grid follows its own mixture of the paths.
+    weights = 1 / (scatters**2 + (0.05 * (1 + max(part.spread for part in parts))) ** 2)
+    across, late = (each - weights @ each / weights.sum() for each in (middles, late))
     lever = float(weights @ across**2)
     slope = float(weights @ (across * late)) / lever
     misfit = float(weights @ (late - slope * across) ** 2) / max(len(parts) - 2, 1)
-    error = math.sqrt(max(misfit, 0.25) / lever) / numerology.period
-    if surest.drift_error < error:
-        return surest.drift, surest.drift_error
-    return slope / numerology.period, error
+    certainties = np.append((errors + 1e-12) ** -2, lever * numerology.period**2 / max(misfit, 1))
+    drift = np.append(drifts, slope / numerology.period) @ certainties / certainties.sum()
+    return float(drift), float(certainties.sum() ** -0.5)
 
 
 def joined(parts: list[Run]) -> Run:

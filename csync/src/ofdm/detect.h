@@ -50,7 +50,7 @@ static noise_estimate estimate_noise(csync_ofdm *self, const guard *guards, int6
     const double last = size - MIN(length / 4, size / 16);
     const int64_t columns = (int64_t)clamp(2 * (last - first) / length + 1.5, 1, NOISE_COLUMNS);
     const int64_t affordable = MIN(MAX(NOISE_SAMPLES / (columns * self->length), NOISE_ROWS / 4), NOISE_ROWS);
-    const int64_t most = are_strong ? MAX(STRONG_WINDOWS / columns, 8) : affordable;
+    const int64_t most = are_strong ? MIN(MAX(MAX(STRONG_WINDOWS / columns, 8), count / 4), affordable) : affordable;
     const double spacing = (last - first) / (double)MAX(columns - 1, 1);
     /* The share of the windows that would be left if none overlapped. */
     const double apart = MIN(MAX(last - first, 0) / length + 1.5, columns) / (double)columns;
@@ -203,9 +203,9 @@ static inline int64_t group_size(const statistics *stats)
 
 /* Thins `chosen` to enough symbols, spread over the run: a strong long one needs few. */
 static int64_t thin_out(const csync_ofdm *self, const statistics *stats, int64_t *chosen,
-                        int64_t count)
+                        int64_t count, int64_t cheap_samples)
 {
-    const int64_t most = MAX(MOST_GROUPS * group_size(stats), CHEAP_SAMPLES / self->length);
+    const int64_t most = MAX(MOST_GROUPS * group_size(stats), cheap_samples / self->length);
     for (int64_t i = 0; i < MIN(count, most); i++)
         chosen[i] = chosen[spread_out(i, count, most)];
     return MIN(count, most);

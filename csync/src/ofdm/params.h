@@ -15,6 +15,7 @@
 #define USUAL_DRIFT 50e-6  /* of the clock: a cheap crystal's */
 #define LONGEST_GAP 64     /* empty symbols that a run is carried across */
 #define EDGE_SLACK 1.5     /* samples by which a symbol may seem to stick out of the stream */
+#define LEAST_TIMING_STEP 1.4 /* samples: a drifting guard with sharp edges moves by whole ones */
 #define LEAST_PHASE_STEP (0.03 * TWO_PI) /* radians: 0.03 spacings, which leak -25 dB */
 
 /* DC */
@@ -35,7 +36,7 @@
 /* Detection */
 #define NOISE_ROWS 64        /* symbols, at most, between whose guards the noise is measured */
 #define NOISE_COLUMNS 12     /* windows, at most, between two guards */
-#define STRONG_WINDOWS 48    /* in all, if the guards are strong; 25% error in the variance */
+#define STRONG_WINDOWS 48    /* in all, at least, if the guards are strong; 25% error in the variance */
 #define NOISE_SAMPLES 65536  /* in those windows, at most; 0.4% error in the variance */
 #define CLEAR 7.0            /* nats at which one symbol shows its guard by itself */
 #define QUIET 0.2            /* of the usual energy: below it, a symbol may be empty */
@@ -59,12 +60,14 @@
 #define MOST_BURSTS 7   /* on one grid; more, and the silences belong to one signal */
 #define END_REACH 12    /* symbols looked at beyond each end */
 #define EMPTY_COST 3.0  /* nats, at most, that one symbol without a guard counts against a run */
+#define CONTESTED 3     /* symbols at an end that chance may have given to the wrong run */
 #define SLIDING_RUN 8   /* symbols, below which a wrong guard length hardly shows in one run */
 
 /* Timing */
 #define MOST_GROUPS 40      /* of symbols, each of which gives one timing measurement */
 #define GROUP_EVIDENCE 16.0 /* nats in a group, so that its peak is seldom noise */
-#define CHEAP_SAMPLES 8192  /* of guard, which are folded even if fewer would do */
+#define CHEAP_SAMPLES 8192  /* of guard, which are folded for a profile even if fewer would do */
+#define TIMED_SAMPLES 65536 /* of guard, which are folded for the clock even if fewer would do */
 #define REAL_DRIFT 2.5      /* standard errors; a lesser drift is taken as none */
 #define STEP_PROOF 5.0      /* standard errors of a step or a bend */
 #define MOST_CUTS_DEEP 48   /* halvings of a run, which bounds the stack */

@@ -353,7 +353,7 @@ static void place_window(csync_ofdm *self, const statistics *stats, int64_t firs
         if (stats->guards[i].is_useful &&
             self->guards[place_of(self, &p->grid, first + i)] < self->least_guard + 0.5)
             starts[count++] = i;
-    count = thin_out(self, stats, starts, count ? count : useful_symbols(stats, starts));
+    count = thin_out(self, stats, starts, count ? count : useful_symbols(stats, starts), CHEAP_SAMPLES);
     double *weights = TAKE(double, count), total = TINY, squares = TINY, origin = 0;
     for (int64_t i = 0; i < count; i++) {
         const guard *g = stats->guards + starts[i];

@@ -175,6 +175,29 @@ static void search(csync_ofdm *self, double explained)
     self->used = used;
 }
 
+static double correlation_in(const csync_ofdm *self, const piece *p, int64_t symbol)
+{
+    const lag_sum sum = contrast(self, window_start(self, &p->grid, symbol), p->whole_lag);
+    return along(unit_at(p->phase), correlation_of(sum));
+}
+
+/* Where one piece's last few symbols overlap the next one's first, the weaker guard gives way,
+ * a symbol at a time. */
+static void settle_border(const csync_ofdm *self, piece *early, piece *late, double slack)
+{
+    while (early->stop - early->first > 2 && late->stop - late->first > 2) {
+        const double stop = symbol_start(self, early, early->stop), start = symbol_start(self, late, late->first);
+        if (stop - start <= slack || stop - start > (CONTESTED + 0.5) * self->period ||
+            stop > symbol_start(self, late, late->stop) - slack ||
+            start < symbol_start(self, early, early->first) + slack)
+            return;
+        if (correlation_in(self, early, early->stop - 1) < correlation_in(self, late, late->first))
+            keep_within(self, early, -INFINITY, stop - 1);
+        else
+            keep_within(self, late, start + 1, INFINITY);
+    }
+}
+
 /* Orders the pieces in time. Where they overlap, the one with more evidence stays whole, and the
  * other keeps what is left of it if that is still enough. */
 static void resolve_overlaps(csync_ofdm *self)
@@ -182,6 +205,8 @@ static void resolve_overlaps(csync_ofdm *self)
     piece *waiting = self->trials, *kept = self->pieces;
     int64_t waiting_count = self->piece_count, count = 0;
     const double slack = 0.4 * (double)self->length + 1;
+    for (int64_t i = 1; i < waiting_count; i++)
+        settle_border(self, kept + i - 1, kept + i, slack);
     /* Last first, so that pieces in order and apart, as most are, need no sorting. */
     for (int64_t i = 0; i < waiting_count; i++)
         waiting[waiting_count - 1 - i] = kept[i];

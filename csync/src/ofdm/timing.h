@@ -156,7 +156,8 @@ static void measure_timing(csync_ofdm *self, const statistics *stats, const grid
     const int64_t length = self->length, reach = (length + self->step + 1) / 2 + 1;
     const int64_t width = length + 2 * reach, shifts = 2 * reach + 1;
     int64_t *chosen = TAKE(int64_t, stats->count);
-    int64_t count = thin_out(self, stats, chosen, useful_symbols(stats, chosen));
+    const int64_t cheap = self->length < EDGE_PREFIX ? TIMED_SAMPLES : CHEAP_SAMPLES;
+    int64_t count = thin_out(self, stats, chosen, useful_symbols(stats, chosen), cheap);
     count -= !stats->lag && count > 2; /* no block follows the last pad to show its end */
     const int64_t group = MAX(MIN(group_size(stats), count / 2), (count - 1) / MOST_GROUPS + 1);
     m->count = (count - 1) / group + 1;
@@ -217,7 +218,7 @@ static void measure_timing(csync_ofdm *self, const statistics *stats, const grid
 
 static inline double least_timing_step(const csync_ofdm *self)
 {
-    return MAX(0.9, (double)self->length / 24);
+    return MAX(LEAST_TIMING_STEP, (double)self->length / 24);
 }
 
 /* Where three solid points lie furthest clear of the three before them, if by over `least`. */
@@ -358,7 +359,7 @@ static int64_t change_point(csync_ofdm *self, const statistics *stats, const gri
     }
     const line bow = least_squares(squares, misses, m->weight, m->count, 0.1);
     const double sag = fabs(bow.slope) * square(m->symbol[m->count - 1] - m->symbol[0]) / 4;
-    const int is_bent = sag > MAX(least, 3 * bow.scatter) && fabs(bow.slope) > STEP_PROOF * bow.slope_error;
+    const int is_bent = sag > MAX(least * 2 / 3, 3 * bow.scatter) && fabs(bow.slope) > STEP_PROOF * bow.slope_error;
     return is_bent ? stats->count / 2 : 0;
 }
 
@@ -385,7 +386,7 @@ static int64_t fold_places(csync_ofdm *self, const statistics *stats, const grid
     const size_t used = self->used;
     int64_t *chosen = TAKE(int64_t, stats->count), *starts = TAKE(int64_t, stats->count);
     double *weights = TAKE(double, stats->count), *sums = TAKE(double, 3 * width);
-    const int64_t count = thin_out(self, stats, chosen, useful_symbols(stats, chosen));
+    const int64_t count = thin_out(self, stats, chosen, useful_symbols(stats, chosen), CHEAP_SAMPLES);
     for (int64_t place = 0; place < cycle; place++) {
         int64_t members = 0;
         double rounding = 0;

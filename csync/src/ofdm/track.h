@@ -96,8 +96,8 @@ static int64_t symbols_between(const csync_ofdm *self, const piece *last, const 
     double allowed = 2 * hypot(last->timing_error, p->timing_error) +
                      MIN(2 * sure->drift_error, USUAL_DRIFT) * carried * self->period;
     /* Across a silence, so tight that an unrelated burst seldom fits; unless silences are a habit. */
-    allowed += gap > 0 ? 0.25 : 0;
-    allowed += gap <= 0 || run->pieces > 2 ? least_timing_step(self) : 0;
+    const double step = gap <= 0 || run->pieces > 2 ? least_timing_step(self) : 0;
+    allowed = MAX(allowed + 0.25 * (gap > 0) + step * 2 / 3, step);
     const double miss = sure->grid.origin + sure->grid.period * (double)reached - target;
     return fabs(miss) <= MIN(allowed, (double)self->length / 4 + 1) ? gap : UNRELATED;
 }
@@ -156,7 +156,9 @@ static void continue_run(csync_ofdm *self, const piece *p)
     const piece before = run->last;
     loop *timing = &run->timing, *carrier = &run->carrier;
     const double middle = middle_of(p), late = p->grid.origin + (p->grid.period - self->period) * middle;
-    correct_loop(timing, 0, 1, p->drift * self->period - timing->slope, square(p->drift_error * self->period));
+    /* A short piece's slope is too often an outlier. */
+    if (p->stop - p->first > SHORT_RUN)
+        correct_loop(timing, 0, 1, p->drift * self->period - timing->slope, square(p->drift_error * self->period));
     correct_loop(timing, 1, middle, late - timing->value - timing->slope * middle, square(p->timing_error));
     correct_loop(carrier, 0, 1, p->phase_slope - carrier->slope, square(p->phase_slope_error));
     correct_loop(carrier, 1, middle, wrapped(p->phase - carrier->value - carrier->slope * middle),
@@ -318,11 +320,12 @@ static void move_window(csync_ofdm *self, int64_t samples, int is_short)
     run->timing.value -= (double)samples;
 }
 
-/* The samples at a window's end that only show whether its runs go on. */
+/* The samples at a window's end that only show whether its runs go on. They leave a hop of about
+ * three quarters of the lookahead. */
 static inline double held_back(const csync_ofdm *self)
 {
-    const int64_t most = self->state.is_short ? 2 * SLIDING_RUN : LONGEST_GAP;
-    return (double)MIN(self->config.lookahead / 4, most) * self->period;
+    const double most = self->state.is_short ? SHORT_WINDOW / 16 : LONGEST_GAP;
+    return clamp((double)self->config.lookahead / 4 - 2.5, 4, most) * self->period;
 }
 
 /* Joins the window's pieces into runs, and gives out the symbols that its end leaves in no doubt.
@@ -421,7 +424,7 @@ static void step(csync_ofdm *self, const csync_ofdm_input *input, int is_last, c
     }
     const double unsure = is_last ? 2 * self->period : held_back(self) / 2;
     if (!self->piece_count || end - explained >= unsure)
-        search(self, explained);
+        search(self, MAX(explained - CONTESTED * self->period, state->given_until));
     resolve_overlaps(self);
 
     int64_t clean = 0;
