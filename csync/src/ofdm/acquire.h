@@ -34,6 +34,12 @@ static member_model model_members(csync_ofdm *self, const statistics *stats)
     return model;
 }
 
+/* The log-likelihood ratio of a correlation `found`, if a guard would have the `expected` one. */
+static inline double guard_odds(double found, double expected, double independent)
+{
+    return MIN(independent, 32) * log((1 - square(expected)) / square(1 - expected * MIN(found, 1)));
+}
+
 /* The log-likelihood ratio that a guard is one of the run's, by its correlation and its energy. */
 static double membership(const csync_ofdm *self, const statistics *stats, const member_model *model,
                          const guard *g, int at_any_phase)
@@ -53,8 +59,7 @@ static double membership(const csync_ofdm *self, const statistics *stats, const 
             found = (data - pad) / (data + pad);
         }
     }
-    const double ratio = MIN(stats->noise.independent, 32) *
-                         log((1 - square(model->expected)) / square(1 - model->expected * MIN(found, 1)));
+    const double ratio = guard_odds(found, model->expected, stats->noise.independent);
     return oddness > 1 ? (oddness > 1.5 ? MIN(ratio, 0) : ratio) - 8 * log(oddness) : ratio;
 }
 
@@ -154,35 +159,35 @@ static void split_at_silences(csync_ofdm *self, const statistics *stats, const p
     for (int64_t i = 0; i < count; i++)
         totals[i + 1] = totals[i] + membership(self, stats, &model, stats->guards + i, stats->guards[i].is_clear);
 
-    int64_t firsts[MOST_BURSTS], stops[MOST_BURSTS], islands = 0, last_stop = count;
+    /* Islands of members lie between the silences. One that is loud holds another signal. */
+    typedef struct { int64_t first, stop; int is_burst, after_other; } island;
+    island *islands = TAKE(island, count + 1);
+    int64_t found = 0;
+    int after_other = 0;
     for (int64_t i = 0, first = 0; i <= count;) {
-        int64_t stop = i;
-        while (stop < count && totals[stop + 1] - totals[stop] < 2)
-            stop++;
+        int64_t stop = i, loud = 0;
+        for (; stop < count && totals[stop + 1] - totals[stop] < 2; stop++)
+            loud += stats->guards[stop].share > 0.5;
         const double needed = i == 0 || stop == count ? DOUBTED : SILENT; /* fit_ends() can take an end back */
         if (i == count || totals[stop] - totals[i] < -needed) {
-            if (totals[i] - totals[first] > ISLAND) {
-                if (islands < MOST_BURSTS)
-                    firsts[islands] = first, stops[islands] = i;
-                islands++;
-                last_stop = i;
+            const double evidence = totals[i] - totals[first];
+            if (evidence > ISLAND) {
+                islands[found++] = (island){first, i, i - first > 1 && evidence > BURST, after_other};
+                after_other = 0;
             }
+            after_other |= loud > MOST_SPOILED && totals[stop] - totals[i] < -BURST;
             first = stop;
         }
         i = MAX(stop, i + 1);
     }
-    int is_burst[MOST_BURSTS];
-    for (int64_t i = 0; i < MIN(islands, MOST_BURSTS); i++)
-        is_burst[i] = stops[i] - firsts[i] > 1 && totals[stops[i]] - totals[firsts[i]] > BURST;
-    self->used = used;
-
-    int64_t first = islands ? firsts[0] : 0;
-    for (int64_t i = 1; i < islands && islands <= MOST_BURSTS; i++)
-        if (is_burst[i - 1] && is_burst[i]) {
-            fit_lines(self, part_of(self, stats, first, stops[i - 1]), known, 0);
-            first = firsts[i];
+    int64_t first = found ? islands[0].first : 0;
+    for (const island *next = islands + 1; next < islands + found; next++)
+        if (next->after_other || (found <= MOST_BURSTS && next[-1].is_burst && next->is_burst)) {
+            fit_lines(self, part_of(self, stats, first, next[-1].stop), known, 0);
+            first = next->first;
         }
-    fit_lines(self, part_of(self, stats, first, last_stop), known, 0);
+    fit_lines(self, part_of(self, stats, first, found ? islands[found - 1].stop : count), known, 0);
+    self->used = used;
 }
 
 /* Adds the trials of a coarse run, whose guards have been read, between its preambles. */

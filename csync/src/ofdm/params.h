@@ -57,6 +57,7 @@
 #define SILENT 12.0     /* nats against the symbols inside a run, to call them silent */
 #define ISLAND 9.0      /* nats for the symbols between two silences, to keep them */
 #define BURST 25.0      /* nats for them, to time them alone */
+#define MOST_SPOILED 4  /* loud symbols in a row without a guard, as a click leaves them */
 #define MOST_BURSTS 7   /* on one grid; more, and the silences belong to one signal */
 #define END_REACH 12    /* symbols looked at beyond each end */
 #define EMPTY_COST 3.0  /* nats, at most, that one symbol without a guard counts against a run */
@@ -91,6 +92,7 @@
 #define HISTORY 4           /* symbols read again, so that a step at a window's start shows */
 #define SHORT_WINDOW 256    /* symbols in a window while the signals are clean */
 #define GROWTH 4            /* a grid is trusted this much further than it has been measured */
+#define LOST 20.0           /* nats against a tracked run, at which it is given up */
 #define LOOP_MEMORY 400.0   /* symbols in which a measurement's weight falls by e */
 #define PATH_MEMORY 300.0   /* nats of earlier evidence that steady the window's place */
 #define SURE_ROTATION 60.0  /* nats by which a pattern's rotation leads, to be left untested */

@@ -67,6 +67,13 @@ static double value_for(const loop *l, double slope)
     return l->value + (slope - l->slope) * l->vs / (l->ss + TINY);
 }
 
+/* Among echoes, two pieces' grids may follow different paths, and their first paths may differ
+ * too. Only what moves both is a miss. */
+static inline double agreed_miss(double of_grids, double of_paths)
+{
+    return fabs(of_grids + of_paths) < fabs(of_grids) ? of_grids + of_paths : of_grids;
+}
+
 /* How many symbols lie between `last`, which ends the open run, and a later piece; below zero
  * they overlap. UNRELATED unless they have one grid and one carrier. */
 static int64_t symbols_between(const csync_ofdm *self, const piece *last, const piece *p)
@@ -98,8 +105,37 @@ static int64_t symbols_between(const csync_ofdm *self, const piece *last, const 
     /* Across a silence, so tight that an unrelated burst seldom fits; unless silences are a habit. */
     const double step = gap <= 0 || run->pieces > 2 ? least_timing_step(self) : 0;
     allowed = MAX(allowed + 0.25 * (gap > 0) + step * 2 / 3, step);
-    const double miss = sure->grid.origin + sure->grid.period * (double)reached - target;
+    const double miss = agreed_miss(sure->grid.origin + sure->grid.period * (double)reached - target,
+                                    sure->path - other->path);
     return fabs(miss) <= MIN(allowed, (double)self->length / 4 + 1) ? gap : UNRELATED;
+}
+
+/* Reads the open run's predicted guards, from symbol `first`, until a CUSUM test says that it has
+ * ended. Returns how many are worth acquiring. */
+static int64_t read_predicted(const csync_ofdm *self, guard *guards, int64_t first, int64_t count)
+{
+    const piece *last = &self->state.run.last;
+    const phasor direction = unit_at(last->phase);
+    const double expected = 0.7 * MIN(last->correlation, 0.85); /* lower, so that a fade passes */
+    double fallen = 0;
+    for (int64_t i = 0, best = 0; i < count; i++) {
+        guard *g = guards + i;
+        read_guard(self, g, window_start(self, &last->grid, first + i), last->whole_lag);
+        const double found = along(direction, minus(g->correlation, last->between_guards.background));
+        if ((fallen == 0 && found > expected) || last->density < FAINT) {
+            best = i;
+            continue;
+        }
+        /* Bounded, so that the run gets across a click, or a gap that is allowed. */
+        const int is_quiet = g->energy < AUDIBLE * last->usual_energy;
+        const double most = LOST / (double)(MOST_SPOILED + 1);
+        const double odds = guard_odds(found, expected, last->between_guards.independent);
+        fallen = MAX(fallen - clamp(odds, is_quiet ? -LOST / (double)(longest_gap(self) + 1) : -most, most), 0);
+        best = fallen == 0 ? i : best;
+        if (fallen > LOST)
+            return best + 1;
+    }
+    return count;
 }
 
 /* Acquires the open run where its grid predicts it, and keeps the pieces that continue it. */
@@ -118,8 +154,7 @@ static void track(csync_ofdm *self)
     const prior known = {last->whole_lag, last->grid.period, clamp(expected, 3, self->config.threshold),
                          -INFINITY, &last->grid, run->votes[last->grid.rotation] > SURE_ROTATION};
     guard *guards = TAKE(guard, count);
-    read_guards(self, guards, &last->grid, first, count, known.lag);
-    add_trials(self, guards, count, &known);
+    add_trials(self, guards, read_predicted(self, guards, first, count), &known);
     self->used = used;
     confirm_trials(self, &known);
     int64_t kept = 0;
@@ -159,7 +194,9 @@ static void continue_run(csync_ofdm *self, const piece *p)
     /* A short piece's slope is too often an outlier. */
     if (p->stop - p->first > SHORT_RUN)
         correct_loop(timing, 0, 1, p->drift * self->period - timing->slope, square(p->drift_error * self->period));
-    correct_loop(timing, 1, middle, late - timing->value - timing->slope * middle, square(p->timing_error));
+    const double miss = late - timing->value - timing->slope * middle;
+    const int is_far = fabs(miss) > least_timing_step(self) / 2;
+    correct_loop(timing, 1, middle, is_far ? agreed_miss(miss, p->path - before.path) : miss, square(p->timing_error));
     correct_loop(carrier, 0, 1, p->phase_slope - carrier->slope, square(p->phase_slope_error));
     correct_loop(carrier, 1, middle, wrapped(p->phase - carrier->value - carrier->slope * middle),
                  square(phase_error_of(p)) * p->noise);
