@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 import numpy as np
@@ -12,6 +12,7 @@ from pysync._ofdm.chunk import Chunk
 from pysync._ofdm.numerology import Numerology
 from pysync._typing import Bools, Integers, Reals
 
+_REAL_DRIFT = 2.5  # standard errors, as in the synchroniser
 _COLUMNS = "times", "symbol_starts", "fft_starts", "is_empty", "weights"
 _AVERAGED = "density", "correlation", "resolution", "background", "lag", "noise", "spread"
 
@@ -67,27 +68,24 @@ class Run:
     drift: float
     drift_error: float
     timing_error: float
+    count: int = field(init=False)
+    start: int = field(init=False)
+    stop: int = field(init=False)  # one past the last symbol's last sample
 
-    @property
-    def count(self) -> int:
-        return len(self.times)
+    def __post_init__(self) -> None:
+        self.count, self.start, self.stop = len(self.times), 0, 0
+        if self.count:
+            guards = self.numerology.guards
+            length = self.numerology.size + guards[(self.rotation + self.count - 1) % len(guards)]
+            if abs(self.drift) > _REAL_DRIFT * self.drift_error:
+                length *= 1 + self.drift
+            self.start = self.symbol_starts.item(0)
+            self.stop = self.symbol_starts.item(-1) + round(length)
 
     @property
     def period(self) -> float:
         """As measured."""
         return self.numerology.period * (1 + self.drift)
-
-    @property
-    def start(self) -> int:
-        return int(self.symbol_starts.item(0))
-
-    @property
-    def stop(self) -> int:
-        """One past the last symbol's last sample."""
-        guards = self.numerology.guards
-        length = self.numerology.size + guards[(self.rotation + self.count - 1) % len(guards)]
-        drift = self.drift if abs(self.drift) > 2.5 * self.drift_error else 0
-        return round(self.symbol_starts.item(-1) + length * (1 + drift))
 
     def moved(self, samples: int) -> "Run":
         return replace(self, **{name: getattr(self, name) + samples for name in _COLUMNS[:3]})

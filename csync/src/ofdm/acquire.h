@@ -118,6 +118,20 @@ static void fit_lines(csync_ofdm *self, statistics stats, const prior *known, in
         if (fabs(period - g.period) * count < (is_patterned ? 0.5 : 1 + length / 8))
             break;
     }
+    /* A fast clock moves the copy too, so the run is measured again there if that is clearer. */
+    const int64_t lag = nearest(stretched_size(self, &fitted));
+    if (stats.lag && lag != stats.lag && !depth) {
+        const size_t used = self->used;
+        guard *guards = TAKE(guard, stats.count);
+        read_guards(self, guards, &fitted, 0, stats.count, lag);
+        const statistics moved = summarize(self, guards, stats.count, lag, NULL);
+        const int is_clearer = moved.correlation > stats.correlation;
+        if (is_clearer)
+            fit_lines(self, moved, known, 1);
+        self->used = used;
+        if (is_clearer)
+            return;
+    }
     const int64_t cut = depth < MOST_CUTS_DEEP ? change_point(self, &stats, &g, &m, &fit) : 0;
     if (cut > 0 && cut < stats.count) {
         fit_lines(self, summarize(self, stats.guards, cut, stats.lag, NULL), known, depth + 1);
@@ -319,12 +333,8 @@ static statistics read_run(csync_ofdm *self, const piece *p, int64_t lag, const 
 static int confirm(csync_ofdm *self, piece *p, const room *r, const prior *known)
 {
     const size_t used = self->used;
-    const int64_t tried = p->stop, moved_lag = nearest(stretched_size(self, &p->grid));
+    const int64_t tried = p->stop;
     statistics stats = read_run(self, p, p->whole_lag, &p->between_guards);
-    if (stats.lag && moved_lag != stats.lag) { /* a fast clock moves the copy */
-        const statistics other = read_run(self, p, moved_lag, NULL);
-        stats = other.correlation > stats.correlation ? other : stats;
-    }
     fit_ends(self, &stats, r, p);
     const int64_t count = p->stop - p->first, moved = llabs(p->first) + llabs(p->stop - tried);
     int64_t first = 0;

@@ -76,6 +76,7 @@
 
 /* Window placement */
 #define LEAST_PROFILE 1e-7 /* single-precision input is no cleaner */
+#define ROUNDING 1e-6      /* nor are its sums, which caps the SNR at 60 dB */
 #define WEAKEST_PATH 0.04  /* of the signal's power, for a path to be reported */
 #define PATH_PROOF 5.0     /* standard errors of a path a guard or more from the rest */
 #define DOUBT 2.5          /* standard errors of interference on the floor, to look closer */

@@ -327,7 +327,7 @@ static void guard_profile(csync_ofdm *self, const double *sums, int64_t width, i
     if (self->config.is_prefixed) {
         const phasor unit = unit_at(phase);
         for (int64_t i = 0; i < width; i++)
-            profile[i] = MAX(1 - along(unit, (phasor){sums[i], sums[width + i]}) / (energy[i] + TINY), 0);
+            profile[i] = MAX(1 - along(unit, (phasor){sums[i], sums[width + i]}) / (energy[i] + TINY), ROUNDING);
         return;
     }
     const int64_t outer = reach / 2 + 1;
@@ -335,7 +335,7 @@ static void guard_profile(csync_ofdm *self, const double *sums, int64_t width, i
     const double typical = ranked(self, energy, width, width * 3 / 4);
     const double level = MAX(data / (double)(2 * outer), typical / 2);
     for (int64_t i = 0; i < width; i++)
-        profile[i] = level > 0 ? energy[i] / level : 1;
+        profile[i] = level > 0 ? MAX(energy[i] / level, ROUNDING) : 1;
 }
 
 /* Sets a piece's paths, FFT start, carrier, lag and noise. `stats` are of its symbols from
@@ -348,11 +348,15 @@ static void place_window(csync_ofdm *self, const statistics *stats, int64_t firs
     const int64_t reach = MAX(MIN(length + 3, half + 2), is_prefixed ? 0 : MIN(2 * length, half));
     const int64_t width = length + 2 * reach;
     int64_t *starts = TAKE(int64_t, stats->count), count = 0;
-    /* A longer guard would look like an early path, and no block follows the last pad. */
-    for (int64_t i = 0; i < stats->count - !is_prefixed; i++)
-        if (stats->guards[i].is_useful &&
+    /* A longer guard would look like another path, and so would one that the window cuts short.
+     * No block follows the last pad. */
+    const double latest = (double)(self->window.length - stats->lag - length) + 0.5;
+    for (int64_t i = 0; i < stats->count - !is_prefixed; i++) {
+        const guard *g = stats->guards + i;
+        if (g->is_useful && g->start > -0.5 && g->start < latest &&
             self->guards[place_of(self, &p->grid, first + i)] < self->least_guard + 0.5)
             starts[count++] = i;
+    }
     count = thin_out(self, stats, starts, count ? count : useful_symbols(stats, starts), CHEAP_SAMPLES);
     double *weights = TAKE(double, count), total = TINY, squares = TINY, origin = 0;
     for (int64_t i = 0; i < count; i++) {

@@ -183,18 +183,29 @@ static double correlation_in(const csync_ofdm *self, const piece *p, int64_t sym
 
 /* Where one piece's last few symbols overlap the next one's first, the weaker guard gives way,
  * a symbol at a time. */
-static void settle_border(const csync_ofdm *self, piece *early, piece *late, double slack)
+static void settle_border(csync_ofdm *self, piece *early, piece *late, double slack)
 {
+    piece *both[2] = {early, late};
+    int is_trimmed[2] = {0, 0};
     while (early->stop - early->first > 2 && late->stop - late->first > 2) {
         const double stop = symbol_start(self, early, early->stop), start = symbol_start(self, late, late->first);
         if (stop - start <= slack || stop - start > (CONTESTED + 0.5) * self->period ||
             stop > symbol_start(self, late, late->stop) - slack ||
             start < symbol_start(self, early, early->first) + slack)
-            return;
-        if (correlation_in(self, early, early->stop - 1) < correlation_in(self, late, late->first))
-            keep_within(self, early, -INFINITY, stop - 1);
-        else
-            keep_within(self, late, start + 1, INFINITY);
+            break;
+        const int weaker = correlation_in(self, early, early->stop - 1) >= correlation_in(self, late, late->first);
+        keep_within(self, both[weaker], weaker ? start + 1 : -INFINITY, weaker ? INFINITY : stop - 1);
+        is_trimmed[weaker] = 1;
+    }
+    for (int i = 0; i < 2; i++) { /* the other's guards will have looked like an echo */
+        const size_t used = self->used;
+        piece *p = both[i];
+        if (is_trimmed[i] && p->stop - p->first < SHORT_WINDOW) {
+            const statistics stats = read_run(self, p, p->whole_lag, &p->between_guards);
+            if (stats.useful)
+                place_window(self, &stats, p->first, p);
+        }
+        self->used = used;
     }
 }
 

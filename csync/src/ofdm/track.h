@@ -516,7 +516,7 @@ static double scratch_bytes(const csync_ofdm *self)
     const double width = pattern + (double)(6 * self->longest + 2 * FRACTION_TAPS + 512);
     const double row = (double)((self->columns + 3 * self->length / self->step) * MIN(self->step, SHORT_CELL));
     return sizeof(float) * ((PHASES + 5) * (cells + (double)self->columns + 128) + 8 * row) +
-           rows * (4 * sizeof(guard) + 256) + 64 * (double)self->most_pieces +
+           rows * (5 * sizeof(guard) + 256) + 64 * (double)self->most_pieces +
            sizeof(double) * width * (double)(3 * self->config.cycle + 2 * MOST_GROUPS + 32) + 65536;
 }
 
