@@ -17,6 +17,7 @@ _LOOK = 2**18  # samples
 _SCALE = 4  # a look so much shorter is enough for clear signals, and one so much longer for faint
 _LEAST_SYMBOLS = 16  # in a look, if their size is given
 _MOST_BURSTS = 12  # looked at above each floor
+_MANY_GAPS, _FEW_BURSTS = 32, 4  # between so many runs, most bursts are their own preambles
 _TILES = {2**18: 6, 2**15: 16, 2**12: 32}  # how many of each length
 
 _CELL = 128  # samples to a level of the energy detector
@@ -124,8 +125,9 @@ def _bursts(source: Source, gaps: Integers) -> Iterator[Span]:
     quiet, usual = np.quantile(heard, [0.1, 0.5]).tolist()
     floors = [float(heard.min()) - 3] * (len(heard) < int(free.sum()))
     floors += [quiet + 0.2] * (usual - quiet > 0.7) + [usual]
+    most = _FEW_BURSTS if len(gaps) > _MANY_GAPS else _MOST_BURSTS
     for floor in floors:
-        for first, last in islice(_bursts_above(levels, free, floor, scatter), _MOST_BURSTS):
+        for first, last in islice(_bursts_above(levels, free, floor, scatter), most):
             start, stop = origin + first * _CELL, origin + last * _CELL
             early, late = gaps[np.searchsorted(gaps[:, 0], start, "right") - 1].tolist()
             margin = _CELL + (stop - start) // 25
@@ -134,7 +136,7 @@ def _bursts(source: Source, gaps: Integers) -> Iterator[Span]:
 
 def _tiles(gaps: Integers, length: int) -> list[Span]:
     tiles: list[Span] = []
-    for start, stop in gaps[2 * (gaps[:, 1] - gaps[:, 0]) > length].tolist():
+    for start, stop in gaps[gaps[:, 1] - gaps[:, 0] > 1.5 * length].tolist():
         edges = np.linspace(start, stop, round((stop - start) / length) + 1)
         tiles += pairwise(edges.astype(int).tolist())
     return tiles

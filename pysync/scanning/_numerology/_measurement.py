@@ -26,13 +26,6 @@ def strongest(runs: list[Run], most: int = 6) -> list[Run]:
     return sorted(runs, key=lambda run: -run.evidence)[:most]
 
 
-def mean_period(runs: list[Run]) -> float:
-    """Of runs with one numerology, weighted by the inverse of their variances."""
-    drifts, errors = np.array([(run.drift, run.drift_error) for run in runs]).T
-    weights = (errors + 1e-7) ** -2
-    return runs[0].numerology.period * (1 + float(drifts @ weights / (weights.sum() + 1e-300)))
-
-
 def prefix_lag(chunk: Chunk, runs: list[Run]) -> tuple[float, float]:
     """The distance from a prefix to its copy and its standard error, by parabolic interpolation."""
     runs, numerology = strongest(runs), runs[0].numerology

@@ -14,9 +14,9 @@ from pysync.scanning._front_end import search
 from pysync.scanning._numerology._candidates import LEAST_SIZE, Query
 from pysync.scanning._numerology._excerpts import Excerpt, excerpts, middle
 from pysync.scanning._numerology._hypotheses import Hypothesis, ranked_hypotheses
-from pysync.scanning._numerology._measurement import mean_period, pad_length, prefix_lag, strongest
+from pysync.scanning._numerology._measurement import pad_length, prefix_lag, strongest
 from pysync.scanning._numerology._timing import LONGEST_CYCLE, guard_timings
-from pysync.scanning._numerology._trial import Detection, detections, rough_numerology
+from pysync.scanning._numerology._trial import Detection, detections
 from pysync.scanning._sweep import Sweeper
 from pysync.scanning._synchronizer import Run, total_evidence, without_overlaps
 
@@ -27,8 +27,7 @@ _AMPLE_EVIDENCE = 3000.0  # log-likelihood ratio of the symbols that the sizes a
 _LEAST_SYMBOLS, _MOST_SYMBOLS = 4 * LONGEST_CYCLE, 8192  # of those
 _LEAST_SAMPLES = 2**17  # of those, so that a fractional period is right to about 1 ppm
 _UNMEASURED = 0.01  # relative standard error of a size that says nothing of the clock
-_MARGIN = 3  # periods beyond a gap, where two numerologies may claim the same symbol
-_LEAST_APART = 36  # periods; gaps that are closer are timed as one
+_LEAST_APART = 512  # periods; gaps that are closer are timed as one, since each costs a margin
 _LEAST_GAINED = 3  # symbols that a new numerology must add
 
 
@@ -55,8 +54,7 @@ def _widened(
 
     `origin` is where the detection's excerpt starts.
     """
-    best = strongest(detection.runs)[0]
-    rough = rough_numerology(best.numerology.size, mean_period(detection.runs), query)
+    best, rough = strongest(detection.runs)[0], detection.numerology
     symbols = min(max(_AMPLE_EVIDENCE * best.count / best.evidence, _LEAST_SYMBOLS), _MOST_SYMBOLS)
     most = max(source.most_at_once / 4, 8 * rough.period)
     length = round(min(max(symbols * rough.period, _LEAST_SAMPLES), most, source.length))
@@ -96,68 +94,78 @@ class _Search:
         self._sweeper, self._source, self._guards = sweeper, sweeper.source, guards
         self._threshold = query.threshold
         self._query = replace(query, threshold=query.threshold + _UNKNOWN_SIZE * (not query.size))
+        self._least_gap = min(_LEAST_BLOCKS * (query.size or LEAST_SIZE), self._source.length)
         self._accepted: list[Numerology] = []
-        self._gaps = np.array([[0, self._source.length]])
         self.runs: list[Run] = []
+        self._extents = np.zeros((0, 2), np.int64)  # of the runs: a row of start and stop for each
+        self._gaps = np.array([[0, self._source.length]])
 
-    def _numerologies(self, excerpt: Excerpt) -> Iterator[Numerology]:
-        """The best hypothesis for each detection, or the accepted numerology that it matches."""
-        source, query = self._source, self._query
-        start, stop = middle(excerpt.span, source.most_at_once)
-        if stop - start < min(_LEAST_BLOCKS * (query.size or LEAST_SIZE), source.length):
-            return
-        rows = source.rows(start, stop)
-        chunk = open_chunk(rows, source.name, start)
-        if not chunk.powers.any():
-            return
-        for detection in detections(chunk, is_real(rows), query, excerpt.thorough):
-            ranked = _hypotheses(*_widened(source, detection, start, self._gaps, query), query)
-            if not ranked:
-                continue
-            found = ranked[0].numerology
-            if self._guards:
-                given = replace(found, guards=self._guards)
-                if abs(given.period - found.period) > 1 + given.shortest / 16:
-                    continue
-                found = given
-            yield next((known for known in self._accepted if _is_same(found, known)), found)
+    def _known(self, found: Numerology) -> Numerology | None:
+        return next((known for known in self._accepted if _is_same(found, known)), None)
 
-    def _time(self, numerology: Numerology, gaps: Integers) -> bool:
-        """Time the numerology in these gaps, and keep the result if it adds to the runs."""
-        period, length = numerology.period, self._source.length
-        gaps = gaps[gaps[:, 1] - gaps[:, 0] > 1.5 * period]
+    def _identified(self, detection: Detection, origin: int) -> Numerology | None:
+        """The best hypothesis, or the accepted numerology that matches. None if it is unwanted."""
+        if known := self._known(detection.numerology):
+            return known
+        chunk, runs = _widened(self._source, detection, origin, self._gaps, self._query)
+        if not (ranked := _hypotheses(chunk, runs, self._query)):
+            return None
+        best = ranked[0].numerology
+        wanted = replace(best, guards=self._guards or best.guards)
+        if abs(wanted.period - best.period) > 1 + wanted.shortest / 16:
+            return None
+        return self._known(wanted) or wanted
+
+    def _merged(self, found: list[Run]) -> bool:
+        """Whether these runs add to those that there are. Then they are kept."""
+        first = int(self._extents[:, 1].searchsorted(found[0].start))
+        stop = int(self._extents[:, 0].searchsorted(found[-1].stop))
+        if rivals := self.runs[first:stop]:
+            found = without_overlaps(rivals + found, self._threshold)
+            if sum(run.count for run in found) < sum(run.count for run in rivals) + _LEAST_GAINED:
+                return False
+        self.runs[first:stop] = found
+        extents = [(run.start, run.stop) for run in found]
+        self._extents = np.concatenate([self._extents[:first], extents, self._extents[stop:]])
+        length = self._source.length
+        gaps = np.concatenate([[0], self._extents.ravel(), [length]]).clip(0, length).reshape(-1, 2)
+        least = np.full(len(gaps), float(self._least_gap))
+        # The recording's ends cut a symbol short.
+        least[[0, -1]] = np.maximum(least[0], [self.runs[0].period + 2, self.runs[-1].period + 2])
+        self._gaps = gaps[gaps[:, 1] - gaps[:, 0] >= least]
+        return True
+
+    def _timed(self, numerology: Numerology, gaps: Integers) -> bool:
+        """Time the numerology in these gaps. Whether it was there."""
+        gaps = gaps[gaps[:, 1] - gaps[:, 0] > 1.5 * numerology.period]
         if not len(gaps):
             return False
-        is_apart = gaps[1:, 0] - gaps[:-1, 1] > _LEAST_APART * period
-        margin = math.ceil(_MARGIN * period)
-        starts = (gaps[np.append(True, is_apart), 0] - margin).clip(0)
-        stops = (gaps[np.append(is_apart, True), 1] + margin).clip(0, length)
+        is_apart = gaps[1:, 0] - gaps[:-1, 1] > _LEAST_APART * numerology.period
+        starts, stops = gaps[np.append(True, is_apart), 0], gaps[np.append(is_apart, True), 1]
         spans = list(zip(starts.tolist(), stops.tolist(), strict=True))
-        if not (runs := self._sweeper.runs(numerology, spans, self._threshold)):
-            return False
-        if self.runs:
-            runs = without_overlaps(self.runs + runs, self._threshold)
-            if sum(run.count for run in runs) < sum(run.count for run in self.runs) + _LEAST_GAINED:
-                return False
-        edges = np.array([0, *(edge for run in runs for edge in (run.start, run.stop)), length])
-        gaps = np.rint(edges).astype(np.int64).clip(0, length).reshape(-1, 2)
-        least = np.full(len(gaps), _LEAST_BLOCKS * (self._query.size or LEAST_SIZE))
-        # The recording's ends cut a symbol short.
-        least[[0, -1]] = np.maximum(least[0], [runs[0].period + 2, runs[-1].period + 2])
-        self.runs, self._gaps = runs, gaps[gaps[:, 1] - gaps[:, 0] >= least]
-        return True
+        found = self._sweeper.runs(numerology, spans, self._threshold)
+        return bool(found) and self._merged(found)
 
     def _accepts_new(self, excerpt: Excerpt) -> bool:
         """Look at the excerpt. Whether it showed a new numerology, which is then timed."""
-        for numerology in self._numerologies(excerpt):
-            is_new = numerology not in self._accepted
-            # A short burst may show only through the filters that are made for it alone.
-            is_there = is_new and self._time(numerology, self._gaps)
-            is_there = is_there or self._time(numerology, np.array([excerpt.span]))
-            if is_there and is_new:
+        start, stop = middle(excerpt.span, self._source.most_at_once)
+        if stop - start < self._least_gap:
+            return False
+        rows = self._source.rows(start, stop)
+        chunk = open_chunk(rows, self._source.name, start)
+        if not chunk.powers.any():
+            return False
+        for detection in detections(chunk, is_real(rows), self._query, excerpt.thorough):
+            if not (numerology := self._identified(detection, start)):
+                continue
+            # A short burst may show only through a filter that is made for it alone.
+            alone = np.array([excerpt.span])
+            if numerology in self._accepted:
+                self._timed(numerology, alone)
+                break
+            if self._timed(numerology, self._gaps) or self._timed(numerology, alone):
                 self._accepted.append(numerology)
-            if is_there or not is_new:
-                return is_new
+                return True
         return False
 
     def _excerpts(self, section: Span) -> Iterator[Excerpt]:

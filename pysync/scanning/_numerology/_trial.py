@@ -15,9 +15,9 @@ from pysync._dsp import moving_sums
 from pysync._ofdm.chunk import Chunk
 from pysync._ofdm.numerology import Numerology
 from pysync._statistics import spread_out
-from pysync._typing import Complexes, Reals
+from pysync._typing import Complexes, Guard, Reals
 from pysync.scanning._numerology._candidates import Candidate, Query, Subband, candidates, subbands
-from pysync.scanning._numerology._measurement import mean_period, strongest
+from pysync.scanning._numerology._measurement import strongest
 from pysync.scanning._synchronizer import Run, find_runs, total_evidence
 
 _MOST_TRIALS = 8  # in one subband
@@ -40,9 +40,22 @@ class Detection:
     origin: int
     runs: list[Run]
 
+    @property
+    def numerology(self) -> Numerology:
+        """With the period that the runs measure."""
+        tried = self.runs[0].numerology
+        return _rough_numerology(tried.size, _mean_period(self.runs), tried.guard)
 
-def rough_numerology(size: float, period: float, query: Query) -> Numerology:
-    return Numerology(size, (min(max(period - size, 1), size),), query.guard)
+
+def _mean_period(runs: list[Run]) -> float:
+    """Of runs with one numerology, weighted by the inverse of their variances."""
+    drifts, errors = np.array([(run.drift, run.drift_error) for run in runs]).T
+    weights = (errors + 1e-7) ** -2
+    return runs[0].numerology.period * (1 + float(drifts @ weights / (weights.sum() + 1e-300)))
+
+
+def _rough_numerology(size: float, period: float, guard: Guard) -> Numerology:
+    return Numerology(size, (min(max(period - size, 1), size),), guard)
 
 
 def _sampled(run: Run, samples: float) -> tuple[Reals, Reals]:
@@ -182,11 +195,11 @@ def _settled_runs(chunk: Chunk, candidate: Candidate, query: Query, width: float
     """The runs with about the candidate's sizes, once they bear out their own period and lag."""
     size, period = candidate.size, candidate.period
     for _ in range(_MOST_PASSES):
-        rough = rough_numerology(size, period, query)
+        rough = _rough_numerology(size, period, query.guard)
         runs = find_runs(chunk, rough, query.threshold, slack=rough.shortest / 4)
         if not runs:
             break
-        period = mean_period(runs)
+        period = _mean_period(runs)
         if rough.prefixed and query.size is None:
             size = _best_lag(chunk, runs, width)
         # Short runs measure a period only part of the way.
