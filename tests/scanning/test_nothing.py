@@ -63,6 +63,14 @@ def test_a_spreading_code_is_no_prefix(rng, chips):
         assert pysync.scan(sim.add_noise(y, 20, rng)).segments == []
 
 
+@pytest.mark.parametrize("samples_per_chip", [2, 3, 4])
+def test_nor_is_a_short_code_that_ends_as_it_begins(rng, samples_per_chip):
+    code = np.repeat([1, -1, -1, 1, 1, 1, -1, 1, 1, -1, -1], samples_per_chip)
+    for snr_db in (3, 20):
+        y = np.kron(sim.qpsk(1000, rng), code)
+        assert pysync.scan(sim.add_noise(y, snr_db, rng)).segments == []
+
+
 @pytest.mark.parametrize(
     ("guard", "kind", "seed"),
     [

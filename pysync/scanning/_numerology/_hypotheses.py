@@ -154,12 +154,13 @@ class _Ranking:
         divisor = np.gcd(np.gcd(short, extra), sent)
         odds = nominal.log_prior + np.log(_PROPORTION * np.gcd(total, sent) / sent / cycle)
         # Patterns are there to fill a round frame. Any other must show in the timing.
+        is_odd = sent & (sent - 1) > 0
         is_expected = nominal.fixed and _is_regular(round(nominal.size))
-        is_expected &= (total * _ROUND_FRAME % sent == 0) & (divisor * unit % 1 == 0)
+        is_expected &= (total * _ROUND_FRAME % sent == 0) & (divisor * unit % 1 == 0) & ~is_odd
         bar = np.where(total % cycle, np.where(is_expected, 0, _UNSEEN_PATTERN), _NEEDLESS_PATTERN)
         evidence = self._pattern_evidence(extra * unit)
         pattern = np.log(_PATTERN * _EXTRA * divisor / np.maximum(extra, 1))
-        pattern += math.log(_ODD_PATTERN) * (sent & (sent - 1) > 0)
+        pattern += math.log(_ODD_PATTERN) * is_odd
         odds = odds + (cycle > 1) * (pattern + evidence - (bar - evidence).clip(0, bar))
 
         by_size = self._size / nominal.size - 1

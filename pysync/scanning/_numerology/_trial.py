@@ -14,7 +14,7 @@ import numpy as np
 from pysync._dsp import moving_sums
 from pysync._ofdm.chunk import Chunk
 from pysync._ofdm.numerology import Numerology
-from pysync._statistics import spread_out
+from pysync._statistics import median, spread_out
 from pysync._typing import Complexes, Guard, Reals
 from pysync.scanning._numerology._candidates import Candidate, Query, Subband, candidates, subbands
 from pysync.scanning._numerology._measurement import strongest
@@ -24,9 +24,12 @@ _MOST_TRIALS = 8  # in one subband
 _MOST_PASSES = 4  # of the synchroniser in one trial, while the lag and the period settle
 _LEAST_SYMBOLS = 3  # in a run; anything that repeats twice looks like two
 _MOST_SAMPLES = 2**18  # of a run's symbols are examined
+_TALL_PEAK = 3.5  # times the median correlation inside symbols, at other lags than the size
+_SURE_PEAK = 40.0  # times the power that noise gives it
 _DETAIL_SAMPLES = 2**15  # are searched for a recurring waveform
 _STRONGEST_HARMONICS = 4  # of a guard profile, whose divisors are tried as its true period
 _LEAST_CONTRAST = 1.2  # of a prefix's correlation, over that between the prefixes
+_MOST_REPEATED = 0.7  # of a prefix's correlation; pilots give real signals up to 0.33
 _MOST_SWING = 0.2  # of the energy between pads, as a share of their depth
 _KEYED = 1.75  # kurtosis, below which the samples take few values; OFDM has 2
 _LEAST_PAD = 1.2  # independent samples; a single carrier dips as long between two of its symbols
@@ -90,18 +93,30 @@ def _symbol_autocorrelation(chunk: Chunk, runs: list[Run]) -> tuple[Reals, Reals
     return products / (energies + 1e-300), pairs
 
 
-def _best_lag(chunk: Chunk, runs: list[Run], width: float) -> int:
+def _stands_out(values: Reals, pairs: Reals, lag: int, width: float) -> bool:
+    """Whether the correlation is particular to this lag. The others show what chance can do."""
+    others, powers = slice(min(len(values) // 2, lag * 3 // 4), None), values**2 * pairs
+    usual = median(values[others])
+    # Pilots raise the other lags too, but no higher for being measured on fewer pairs.
+    if values[lag] > _TALL_PEAK * usual and powers[lag] * width > _SURE_PEAK:
+        return True
+    return bool(values[lag] > 2 * usual and powers[lag] > _TALL_PEAK**2 * median(powers[others]))
+
+
+def _best_lag(chunk: Chunk, runs: list[Run], width: float) -> int | None:
     """The lag at which the symbols are most like themselves: theirs, unless another clearly is.
 
-    At the FFT size every subcarrier agrees. Pilots, preambles and band edges raise other lags.
+    At the FFT size every subcarrier agrees. Pilots, preambles and band edges raise some other
+    lags, and a code or a pulse raises them all, which gives None.
     """
     values, pairs = _symbol_autocorrelation(chunk, strongest(runs, 3))
     lag = runs[0].numerology.fft_size
     first, surely = min(len(values) // 2, lag), values - 2.5 / np.sqrt(pairs * width)
     # A signal of pilots alone repeats at fractions of its size too.
     best = first + int((surely * (1 + 0.2 * np.linspace(0, 1, len(surely))))[first:].argmax())
-    is_better = surely[best] > values[lag] * (0.95 if best > lag else 1.1)
-    return best if is_better and abs(best - lag) * width > 0.7 else lag
+    if surely[best] > values[lag] * (0.95 if best > lag else 1.1) and abs(best - lag) * width > 0.7:
+        return best
+    return lag if _stands_out(values, pairs, lag, width) else None
 
 
 def _guard_profile(chunk: Chunk, run: Run) -> Complexes:
@@ -131,6 +146,26 @@ def _is_echo(profile: Complexes, length: int) -> bool:
     """Whether the samples correlate nearly as well between the guards as in them."""
     between = complex(profile[length:].mean())
     return bool(abs(profile[:length].mean() - between) < _LEAST_CONTRAST * abs(between))
+
+
+def _repeats_each_period(chunk: Chunk, run: Run) -> bool:
+    """Whether a symbol is nearly as like the next as a guard is like its copy.
+
+    Training repeats so in the guard's place. A code does throughout, with a new phase each time.
+    """
+    times, weights = _sampled(run, _DETAIL_SAMPLES)
+    starts, length = np.rint(times).astype(np.int64), run.numerology.shortest
+    own, following = (
+        chunk.fold(starts, weights, length, len(starts), lag).sum(axis=(1, 2))
+        for lag in (run.numerology.size, run.period)
+    )
+    real, imaginary, energy = chunk.fold(starts, weights, int(run.period), 1, run.period).sum(
+        axis=2
+    )
+    chance = run.resolution / (run.period * len(chunk.samples))
+    throughout = np.mean((real**2 + imaginary**2) / (energy**2 + 1e-300)) - 2 * chance
+    guard, training = ((sums[0] ** 2 + sums[1] ** 2) / sums[2] ** 2 for sums in (own, following))
+    return bool(max(training, throughout) > _MOST_REPEATED**2 * guard)
 
 
 def _has_uneven_blocks(profile: Complexes, length: int) -> bool:
@@ -185,7 +220,7 @@ def _is_false_alarm(chunk: Chunk, run: Run, width: float) -> bool:
     """`width` is the share of the band that the chunk fills."""
     length, profile = run.numerology.shortest, _guard_profile(chunk, run)
     if run.numerology.prefixed:
-        is_other = _is_echo(profile, length)
+        is_other = _is_echo(profile, length) or _repeats_each_period(chunk, run)
     else:
         is_other = length * width < _LEAST_PAD or _has_uneven_blocks(profile, length)
     return is_other or _has_shorter_period(profile, length) or _is_one_waveform(chunk, run, width)
@@ -201,7 +236,9 @@ def _settled_runs(chunk: Chunk, candidate: Candidate, query: Query, width: float
             break
         period = _mean_period(runs)
         if rough.prefixed and query.size is None:
-            size = _best_lag(chunk, runs, width)
+            if not (lag := _best_lag(chunk, runs, width)):
+                break
+            size = lag
         # Short runs measure a period only part of the way.
         if size == rough.size and abs(period - rough.period) < 0.7 + rough.shortest / 50:
             return runs
