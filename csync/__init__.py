@@ -15,7 +15,17 @@ if find_spec("csync._dispatch") is None:
 from csync._adapt import constant_modulus, decision_feedback
 from csync._bank import MOST_TONES, Resonators, linear_recursion
 from csync._count import MOST_CHIPS, signed_counts
-from csync._demod import derotate, integer_offsets, mean_power, occupied_bins, subcarriers
+from csync._demod import (
+    derotate,
+    header_symbols,
+    integer_offsets,
+    mean_power,
+    occupied_bins,
+    pattern_delays,
+    smoothest,
+    subcarriers,
+    track_phase,
+)
 from csync._dispatch import active_variant, available_variants, select_variant
 from csync._fold import fold, running_sums
 from csync._gram import (
@@ -60,6 +70,7 @@ __all__ = [
     "eigenvalue_sums",
     "fold",
     "gram_matrix",
+    "header_symbols",
     "integer_offsets",
     "lag_table",
     "likeliest_symbols",
@@ -67,10 +78,13 @@ __all__ = [
     "log_determinants",
     "mean_power",
     "occupied_bins",
+    "pattern_delays",
     "running_sums",
     "select_variant",
     "signed_counts",
+    "smoothest",
     "subcarriers",
+    "track_phase",
     "uses_lapack",
     "window_fits",
 ]

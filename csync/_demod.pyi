@@ -27,3 +27,22 @@ def occupied_bins(power: _Reals, symbols: ArrayLike) -> _Integers: ...
 def integer_offsets(
     power: _Reals, symbols: ArrayLike, is_real: bool
 ) -> tuple[_Integers, _Reals, NDArray[np.bool_]]: ...
+def header_symbols(grid: _Samples, occupied: NDArray[np.bool_]) -> NDArray[np.bool_]: ...
+def pattern_delays(
+    grid: _Samples,
+    bounds: ArrayLike,
+    occupied: NDArray[np.bool_],
+    periods: ArrayLike,
+    drift: float,
+    guards: _Reals,
+) -> _Reals: ...
+def track_phase(
+    grid: _Samples,
+    bounds: ArrayLike,
+    occupied: NDArray[np.bool_],
+    periods: ArrayLike,
+    drift: float,
+    most_turns: ArrayLike,
+    noise: ArrayLike,
+) -> tuple[_Reals, _Reals]: ...
+def smoothest(x: _Reals, y: _Reals, errors: ArrayLike, wanted: _Reals) -> _Reals: ...

@@ -39,6 +39,11 @@ cdef extern from "demod/api.h" nogil:
     ctypedef struct csync_offset:
         pass
 
+    ctypedef struct csync_limits:
+        double period, drift, turn, noise
+
+    enum: CSYNC_LONGEST_PATTERN
+
     ctypedef struct csync_demod_kernels:
         int (*subcarriers[2])(const csync_rows *, const csync_symbols *,
                               const csync_grid *) noexcept nogil
@@ -47,6 +52,13 @@ cdef extern from "demod/api.h" nogil:
         int (*occupied_bins)(const double *, int64_t, double, csync_band *) noexcept nogil
         int (*integer_offset)(const double *, int64_t, double, int, csync_offset *,
                               uint8_t *) noexcept nogil
+        int (*header_symbols)(const csync_grid *, const uint8_t *, uint8_t *) noexcept nogil
+        int (*pattern_delays)(const csync_grid *, const uint8_t *, csync_limits, const double *,
+                              int64_t, double *) noexcept nogil
+        int (*track_phase)(const csync_grid *, const uint8_t *, csync_limits, double *,
+                           double *) noexcept nogil
+        int (*add_smoothest)(const double *, const double *, const double *, int64_t,
+                             const double *, int64_t, double *) noexcept nogil
 
     const csync_demod_kernels csync_demod_generic, csync_demod_vector
 
@@ -245,3 +257,109 @@ def integer_offsets(power, symbols, bint is_real):
                                                <csync_offset *>&offsets[run, 0], &occupied[run, 0])
     require_memory(status)
     return found[:, 0], found[:, 1] / 2, marks.view(bool)
+
+
+cdef const uint8_t[:, ::1] checked_marks(occupied, int64_t runs, int64_t bins):
+    return each(occupied, (runs, bins), bool).view(np.uint8)
+
+
+cdef const double[::1] checked_periods(given, int64_t runs, double drift):
+    periods = each(given, runs)
+    if not (0 < drift < 1 and 0 < periods.min() and periods.max() < 1e6):
+        raise ValueError("need a drift between 0 and 1, and periods between 0 and 1e6")
+    return periods
+
+
+def header_symbols(grid, occupied):
+    """Whether each symbol of one run is BPSK, among many that are not, such as a packet's header."""
+    array = complex_rows(grid, 3)
+    cdef csync_grid cells = checked_grid(array)
+    cdef const uint8_t[:, ::1] marks = checked_marks(occupied, 1, cells.bins)
+    result = np.empty(cells.count, np.uint8)
+    cdef uint8_t[::1] headers = result
+    cdef int status = 0
+    if cells.count:
+        with nogil:
+            status = kernels().header_symbols(&cells, &marks[0, 0], &headers[0])
+    require_memory(status)
+    return result.view(bool)
+
+
+def pattern_delays(grid, bounds, occupied, periods, double drift, guards):
+    """How much later each symbol of a guard pattern begins, if another rotation of it fits better.
+
+    `guards` and the result are ``(runs, length)``, in samples; a pattern of more than 32 is left as
+    it is. The other arguments are those of `track_phase`.
+    """
+    array = complex_rows(grid, 3)
+    cdef csync_grid part, cells = checked_grid(array)
+    cdef const int64_t[::1] edges = checked_bounds(bounds, cells.count)
+    cdef int64_t run, runs = edges.shape[0] - 1
+    cdef const uint8_t[:, ::1] marks = checked_marks(occupied, runs, cells.bins)
+    cdef const double[::1] lengths = checked_periods(periods, runs, drift)
+    if np.ndim(guards) != 2:
+        raise ValueError("guards must have shape (runs, length)")
+    cdef const double[:, ::1] patterns = each(guards, (runs, np.shape(guards)[1]))
+    result = np.zeros((runs, patterns.shape[1]))
+    cdef double[:, ::1] delays = result
+    cdef csync_limits limits = csync_limits(0, drift, 0, 0)
+    cdef int status = 0
+    if 1 < patterns.shape[1] <= CSYNC_LONGEST_PATTERN:
+        with nogil:
+            for run in range(runs):
+                part, limits.period = run_of(cells, edges[run], edges[run + 1]), lengths[run]
+                status |= kernels().pattern_delays(&part, &marks[run, 0], limits, &patterns[run, 0],
+                                                   patterns.shape[1], &delays[run, 0])
+    require_memory(status)
+    return result
+
+
+def track_phase(grid, bounds, occupied, periods, double drift, most_turns, noise):
+    """Each symbol's residual turns at bin 0, and for each bin more, from its PSK or QAM data.
+
+    Both have a mean of zero in each run, and are zero if the data do not show them. For each run,
+    `occupied` marks the bins, `periods` is the symbol period in FFT sizes, and `noise` is a share
+    of the signal's power. The data's symmetry hides whole steps of a quarter or an eighth of a
+    turn, and `most_turns` is the share of such a step that each symbol may have turned. `drift` is
+    the most that the sample clock may be out.
+    """
+    array = complex_rows(grid, 3)
+    cdef csync_grid part, cells = checked_grid(array)
+    cdef const int64_t[::1] edges = checked_bounds(bounds, cells.count)
+    cdef int64_t run, runs = edges.shape[0] - 1
+    cdef const uint8_t[:, ::1] marks = checked_marks(occupied, runs, cells.bins)
+    cdef const double[::1] lengths = checked_periods(periods, runs, drift)
+    cdef const double[::1] turns = each(most_turns, runs), shares = each(noise, runs)
+    result = np.empty((2, cells.count))
+    cdef double[:, ::1] curves = result
+    cdef csync_limits limits = csync_limits(0, drift, 0, 0)
+    cdef int status = 0
+    with nogil:
+        for run in range(runs):
+            part = run_of(cells, edges[run], edges[run + 1])
+            limits.period, limits.turn, limits.noise = lengths[run], turns[run], shares[run]
+            status |= kernels().track_phase(&part, &marks[run, 0], limits, &curves[0, edges[run]],
+                                            &curves[1, edges[run]])
+    require_memory(status)
+    return result[0], result[1]
+
+
+def smoothest(x, y, errors, wanted):
+    """At `wanted`, the simplest curve that misses the points by no more than their errors allow.
+
+    It is a line, a parabola or a quadratic spline, and failing those the points joined up. `x`
+    rises. The curve is held level from one mean step beyond its ends.
+    """
+    cdef const double[::1] places = each(x, np.size(x)), asked = each(wanted, np.size(wanted))
+    cdef int64_t count = places.shape[0]
+    cdef const double[::1] values = each(y, count), spreads = each(errors, count)
+    if not count or not asked.shape[0]:
+        raise ValueError("need a point, and a place that is wanted")
+    result = np.zeros(asked.shape[0])
+    cdef double[::1] sums = result
+    cdef int status
+    with nogil:
+        status = kernels().add_smoothest(&places[0], &values[0], &spreads[0], count, &asked[0],
+                                         asked.shape[0], &sums[0])
+    require_memory(status)
+    return result

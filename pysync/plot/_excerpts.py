@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pysync._ofdm.chunk import Chunk
+from pysync._ofdm.dft import read_complex
 from pysync._typing import Integers, Reals, Samples
 from pysync.plot._subject import Subject
 from pysync.scanning import Segment
-from pysync.symbols._windows import read_complex
 
 _PLACES, _SAMPLES_EACH, _LEAST_SYMBOLS = 4, 2**18, 8
 _MOST_LEFT_IN = 0.15  # share of the power

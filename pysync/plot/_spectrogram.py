@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pysync._ofdm.chunk import is_real
+from pysync._ofdm.dft import read_complex
 from pysync._source import Source
 from pysync._typing import Reals
 from pysync.io import Recording
@@ -16,7 +17,6 @@ from pysync.plot._canvas import FAINT, REPORTED, axes_or_new, label, power_image
 from pysync.plot._subject import chosen_segment, scanned_source
 from pysync.plot._units import decibels, frequency_unit, time_unit
 from pysync.scanning import Scan, Segment
-from pysync.symbols._windows import read_complex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

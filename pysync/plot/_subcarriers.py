@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pysync._ofdm.dft import signed_bins
 from pysync._statistics import spread_out
 from pysync._typing import Reals, Samples
 from pysync.plot._canvas import (
@@ -23,7 +24,6 @@ from pysync.plot._canvas import (
 from pysync.plot._constellation import constellation, symbols_to_equalize
 from pysync.plot._units import decibels
 from pysync.symbols import Equalized, Subcarriers, equalize
-from pysync.symbols._transform import signed_bins
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

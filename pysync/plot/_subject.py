@@ -8,7 +8,7 @@ from pysync._source import Source, open_source
 from pysync.io import Recording
 from pysync.plot._canvas import require
 from pysync.scanning import Scan, Segment
-from pysync.symbols._windows import windows_of
+from pysync.symbols._demodulate import checked_shape, open_batch
 
 
 @dataclass(frozen=True)
@@ -67,5 +67,5 @@ def subject_of(
     segment = chosen_segment(scan, segment)
     if segment is None:
         raise ValueError("scan has no segments; only overview and spectrogram can draw it")
-    real = windows_of(samples_or_recording, segment).real
-    return Subject(source, segment, len(source.rows(0, 1)), real)
+    _, reader = open_batch(source, [segment], checked_shape(segment))
+    return Subject(source, segment, len(reader.samples), reader.real)

@@ -16,6 +16,7 @@ from pysync.reference._demod import (
 )
 from pysync.reference._fold import fold, running_sums, window_sums
 from pysync.reference._gram import eigenvalue_sums, gram_matrix, lag_table, log_determinants
+from pysync.reference._phase import header_symbols, pattern_delays, smoothest, track_phase
 from pysync.reference._regress import delayed_gram, window_fits
 from pysync.reference._track import best_path, standardize
 from pysync.reference._trellis import likeliest_symbols
@@ -30,6 +31,7 @@ __all__ = [
     "eigenvalue_sums",
     "fold",
     "gram_matrix",
+    "header_symbols",
     "integer_offsets",
     "lag_table",
     "likeliest_symbols",
@@ -37,10 +39,13 @@ __all__ = [
     "log_determinants",
     "mean_power",
     "occupied_bins",
+    "pattern_delays",
     "running_sums",
     "signed_counts",
+    "smoothest",
     "standardize",
     "subcarriers",
+    "track_phase",
     "window_fits",
     "window_sums",
 ]

@@ -47,7 +47,9 @@ def subcarriers(
 
 def derotate(grid: Samples, common: ArrayLike, per_bin: ArrayLike) -> None:
     tones = np.fft.fftfreq(grid.shape[2], 1 / grid.shape[2])
-    grid *= np.exp(-2j * np.pi * (np.reshape(common, (-1, 1)) + np.reshape(per_bin, (-1, 1)) * tones))
+    grid *= np.exp(
+        -2j * np.pi * (np.reshape(common, (-1, 1)) + np.reshape(per_bin, (-1, 1)) * tones)
+    )
 
 
 def _dc(spectra: Complexes, signature: Samples, is_weighted: bool) -> complex:

@@ -1,16 +1,43 @@
-"""The cells of a grid that hold data: not empty, and not on a pilot subcarrier."""
+"""The cells of a grid that hold data, and the powers of their points that take the data off."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pysync._statistics import spread_out
 from pysync._typing import Bools, Integers, Reals, Samples
-from pysync.symbols._probe import squared
 
 _FAINT = 0.05  # of a subcarrier's level; a tenth of Gaussian points are fainter
 _ALL = slice(None)
 Index = slice | Integers | Bools
+
+
+def squared(values: Samples) -> Reals:
+    return np.asarray(values.real**2 + values.imag**2)
+
+
+def phasors(turns: Reals) -> Samples:
+    angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+    return np.asarray(np.cos(angles) + 1j * np.sin(angles))
+
+
+def normalized_columns(columns: Samples) -> tuple[Samples, Reals]:
+    """Columns in single precision whose filled points are near unit size, and their weights."""
+    points = np.ascontiguousarray(columns / (abs(columns).max() or 1), np.complex64)
+    power = points.real**2 + points.imag**2
+    levels = (power * power).sum(axis=0) / (power.sum(axis=0) + 1e-30) + 1e-30
+    points /= np.sqrt(np.maximum(levels, power / 2))  # so that no outlier rules
+    return points, levels / (levels + np.median(levels) / 2)
+
+
+def mth_power(points: Samples, order: int) -> Samples:
+    """To the power 2, 4 or 8 in angle, and at most 4 in size."""
+    result = points * points
+    if order > 2:
+        result *= result
+    if order > 4:
+        result *= result / (abs(result) + 1e-12)
+    return result
 
 
 @dataclass(frozen=True)
@@ -74,3 +101,8 @@ def pilot_columns(values: Samples, filled: Bools) -> Bools:
     straight = abs((kept**2).sum(axis=0)) / (squared(kept).sum(axis=0) + 1e-30)
     lined = (straight > 0.7) & (counts * straight**2 > 9)
     return np.asarray(lined & (np.median(straight) < 0.5) & (lined.mean() < 0.3))
+
+
+def derotated(cells: Cells, common: Reals, per_bin: Reals) -> Cells:
+    turns = common[:, None] + per_bin[:, None] * cells.bins
+    return replace(cells, values=cells.values * phasors(-turns))

@@ -1,94 +1,220 @@
-"""From a segment to its subcarriers."""
+"""From segments to their subcarriers. Short ones go through each step together, as a batch."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pysync._checks import whole_number
-from pysync._typing import Bools, Complexes, Reals, Samples
+import csync
+from pysync._checks import finite_number, number_within, one_of, positive_number, whole_number
+from pysync._ofdm.band import is_real
+from pysync._ofdm.dft import WindowReader
+from pysync._ofdm.numerology import GUARDS, MOST_DRIFT
+from pysync._source import Source, open_source
+from pysync._statistics import spread_out
+from pysync._typing import Bools, Complexes, Samples
 from pysync.io import Recording
-from pysync.scanning import Segment
-from pysync.symbols._centre import Centre, find_centre
-from pysync.symbols._clock import Clock, clock_of
-from pysync.symbols._pattern import pattern_delays
-from pysync.symbols._probe import probe
-from pysync.symbols._residual import finest_turns
+from pysync.scanning import Scan, Segment
+from pysync.symbols._carrier import estimate_carriers
+from pysync.symbols._clock import MOST_STRETCH, Batch, Clock, clock_of
 from pysync.symbols._results import Subcarriers
-from pysync.symbols._transform import transform, turn_back
-from pysync.symbols._windows import Windows, windows_of
 
+_AT_ONCE = 2**17  # subcarriers in a batch: enough to hide NumPy's cost for each call
+_GLANCES = 8  # windows that must have no imaginary part, for the samples to count as real
 # Shares of a constellation's symmetry. An unknown whole offset can turn each symbol by any angle,
 # but half a step is how pi/4-QPSK is sent, and stays.
-_KNOWN_SPIN, _UNKNOWN_SPIN = 0.25, 0.47
+_KNOWN_TURN, _UNKNOWN_TURN = 0.25, 0.47
+_MOST_LEAKAGE, _LEAST_LEAKAGE = 1 / 30, 1e-6  # of the noise, which costs 0.14 dB; of the signal
+
+_Shape = tuple[int, int, int]  # bins, samples of zero pad, and guards in the pattern
 
 
-def _fill(grid: Samples, windows: Windows, clock: Clock, dc: Complexes, noise: float) -> None:
-    for symbols in windows.groups():
-        size, cfo = float(clock.sizes[symbols].mean()), float(clock.cfos[symbols].mean())
-        samples = windows.read(symbols, size)
-        if dc.any():
-            samples -= dc[:, None, None].astype(samples.dtype)
-        spectra = transform(samples, windows.bins, size, cfo, noise)
-        late = windows.starts[symbols] - clock.times[symbols]
-        turn_back(spectra, clock.turns[symbols] + cfo * late, late / size)
-        grid[:, symbols] = spectra
+def _check_numbers(segment: Segment) -> None:
+    """A segment may have been edited, or read from a file. Plain floats are passed quickly."""
+    fields = vars(segment)
+    one_of("segment.guard", segment.guard, GUARDS)
+    for name in ("fft_size", "subcarrier_spacing", "symbol_rate"):
+        if type(fields[name]) not in (int, float) or not 0 < fields[name] < 1e300:
+            positive_number(f"segment.{name}", fields[name])
+    for name in ("cfo", "snr_db", "clock_ppm", "delay_spread"):
+        value = fields[name] or 0
+        if type(value) not in (int, float) or not -1e300 < value < 1e300:
+            finite_number(f"segment.{name}", value)
+    for length in segment.guard_lengths or [math.nan]:
+        if type(length) not in (int, float) or not 1 <= length <= segment.fft_size:
+            number_within("each of segment.guard_lengths", length, 1, segment.fft_size)
+    stretch = 1 / (segment.fft_size * segment.subcarrier_spacing)
+    if not 1 - MOST_STRETCH < stretch < 1 + MOST_STRETCH:
+        raise ValueError("segment.subcarrier_spacing must be close to 1 / segment.fft_size")
+    if segment.symbol_rate >= segment.subcarrier_spacing:
+        raise ValueError("segment.symbol_rate must be below segment.subcarrier_spacing")
 
 
-def _turn_back(grid: Samples, windows: Windows, common: Reals, per_bin: Reals) -> None:
-    for symbols in windows.groups():
-        turn_back(grid[:, symbols], common[symbols], per_bin[symbols])
+def checked_shape(segment: Any) -> _Shape:
+    """What segments must have in common to share a batch."""
+    if not isinstance(segment, Segment):
+        hint = "; pick one of its segments" * isinstance(segment, Scan)
+        raise ValueError(
+            f"segment must be a Segment from pysync.scan, not {type(segment).__name__}{hint}"
+        )
+    _check_numbers(segment)
+    if not 0 < segment.fft_starts.size == segment.symbol_starts.size:
+        raise ValueError("segment must list as many fft_starts as symbol_starts, and at least one")
+    padding = round(min(segment.guard_lengths)) if segment.guard == "zp" else 0
+    return round(segment.fft_size), padding, len(segment.guard_lengths)
 
 
-def _cfo_doubt(segment: Segment, noise: float) -> float:
-    """How many spacings the first estimate of the carrier can be out."""
-    if segment.cfo is None:
-        return 0.05
-    products = len(segment.fft_starts) * max(min(segment.guard_lengths) / 8, 1)
-    return 0.003 + math.sqrt(noise * (1 + noise) / products)
+def open_batch(
+    source: Source, segments: Sequence[Segment], shape: _Shape
+) -> tuple[Batch, WindowReader]:
+    """Segments of this shape, whose windows must lie in the source, and a reader for those."""
+    (bins, padding, _), batch = shape, Batch(segments)
+    starts = batch.fft_starts
+    if ((np.diff([starts, batch.symbol_starts]) <= 0) & (batch.indices[1:] > 0)).any():
+        raise ValueError("segment must list its fft_starts and symbol_starts in rising order")
+    firsts, lasts = starts[batch.bounds[:-1]], starts[batch.bounds[1:] - 1]
+    for run in np.flatnonzero((firsts < 0) | (lasts > source.length - bins - padding))[:1]:
+        raise ValueError(
+            f"segment needs samples {firsts[run]} to {int(lasts[run]) + bins + padding}, but "
+            f"{source.name} has {source.length}: give the samples that were scanned"
+        )
+    glances = (source.rows(n, n + bins) for n in starts[spread_out(len(starts), _GLANCES)])
+    return batch, WindowReader(source, bins, padding, all(map(is_real, glances)))
 
 
-def _leak(old: Clock, new: Clock, windows: Windows) -> float:
-    """The share of the power that a transform by the `old` clock puts in the wrong bins."""
-    misses = abs(new.cfos - old.cfos) * old.sizes + abs(new.sizes - old.sizes) / 3
-    return float(np.mean([(np.pi * misses[some].mean()) ** 2 / 3 for some in windows.groups()]))
+def _transform(
+    reader: WindowReader,
+    batch: Batch,
+    clock: Clock,
+    dc: Complexes,
+    some: slice | Bools = slice(None),
+    out: Samples | None = None,
+) -> Samples:
+    """The subcarriers of these symbols, by this clock."""
+    delays = clock.times - batch.fft_starts
+    turns = clock.turns - clock.cfos * delays
+    timing = clock.sizes, clock.cfos, turns, delays, dc[batch.runs], batch.noise[batch.runs]
+    return reader.subcarriers(batch.fft_starts[some], *(each[some] for each in timing), out=out)
 
 
 def _steady_grid(
-    windows: Windows,
-    segment: Segment,
+    reader: WindowReader,
+    batch: Batch,
     clock: Clock,
     dc: Complexes,
     occupied: Bools,
-    most_spin: float,
+    is_known: Bools,
 ) -> tuple[Samples, Clock]:
-    """The grid by this clock, and then by the better clock that the grid shows."""
-    noise, size = 10 ** (-segment.snr_db / 10), float(clock.sizes.mean())
-    shape = len(dc), len(windows.starts), windows.bins
-    grid = np.empty(shape, windows.read(slice(1), size).dtype)
-    _fill(grid, windows, clock, dc, noise)
-    period = 1 / segment.symbol_rate / size
-    if (delays := pattern_delays(grid, occupied, segment.guard_lengths, period)) is not None:
+    """The grid by this clock, corrected by the better clock that its points then show."""
+    grid, sizes = _transform(reader, batch, clock, dc), batch.means(clock.sizes)
+    layout = batch.bounds, occupied, batch.periods / sizes, MOST_DRIFT
+    if batch.guards.shape[1] > 1:
+        # A guard one sample longer barely shows in the prefixes. But a symbol that is placed one
+        # sample wrong has its outer subcarriers turned by half a cycle.
+        delays = batch.cycled(csync.pattern_delays(grid, *layout, batch.guards))
         clock = clock.delayed(delays)
-        _turn_back(grid, windows, 0 * delays, -delays / size)
-    residual = finest_turns(grid, occupied, period, most_spin, noise)
-    if residual is None:
-        return grid, clock
-    common, per_bin = residual.common, residual.per_bin
-    better = clock.corrected(-per_bin * size, common, _cfo_doubt(segment, noise) / size)
-    if _leak(clock, better, windows) > max(noise / 30, 1e-6):
-        _fill(grid, windows, better, dc, noise)
-    else:
-        _turn_back(grid, windows, common, per_bin)
+        csync.derotate(grid, 0.0, -delays / clock.sizes)
+    most_turns = np.where(is_known, _KNOWN_TURN, _UNKNOWN_TURN)
+    common, per_bin = csync.track_phase(grid, *layout, most_turns, batch.noise)
+    better = clock.corrected(batch, -per_bin * clock.sizes, common)
+
+    # Derotation mends the phases. Only a new transform mends the leakage between subcarriers.
+    allowed = np.maximum(_MOST_LEAKAGE * batch.noise, _LEAST_LEAKAGE)
+    is_leaky = (batch.means(clock.leakage(better)) > allowed)[batch.runs]
+    if is_leaky.all():
+        return _transform(reader, batch, better, dc, out=grid), better
+    csync.derotate(grid, common, per_bin)
+    if is_leaky.any():
+        grid[:, is_leaky] = _transform(reader, batch, better, dc, is_leaky)
     return grid, better
 
 
-def _note(centre: Centre, given: int | None) -> str:
-    if given is not None:
-        return f"whole-subcarrier offset {given}, as given"
-    if centre.offset is not None:
-        return f"whole-subcarrier offset {centre.offset}, from {centre.reason}"
-    return f"whole-subcarrier offset unknown and left in: {centre.reason}"
+def _demodulate_alike(
+    source: Source, segments: Sequence[Segment], shape: _Shape, whole_offset: int | None
+) -> Iterator[Subcarriers]:
+    if whole_offset is not None:
+        whole_offset = whole_number("whole_offset", whole_offset, -shape[0], shape[0])
+    batch, reader = open_batch(source, segments, shape)
+    clock = clock_of(batch)
+    carriers = estimate_carriers(reader, batch, batch.means(clock.sizes), whole_offset)
+    clock = clock.tuned(carriers.cfos[batch.runs])
+    grid, clock = _steady_grid(
+        reader, batch, clock, carriers.dc, carriers.occupied, carriers.is_known
+    )
+    # Each has a copy of its own, so that keeping one does not keep the whole batch.
+    cells = grid[0] if len(grid) == 1 else grid
+    spans = pairwise(batch.bounds.tolist())
+    grids = [cells] if len(segments) == 1 else [cells[..., a:b, :].copy() for a, b in spans]
+    cfos = batch.means(clock.cfos).tolist()
+    return map(
+        Subcarriers, grids, carriers.occupied, carriers.offsets, cfos, carriers.notes, segments
+    )
+
+
+def _batches(segments: Iterable[Any]) -> Iterator[tuple[list[Segment], list[_Shape]]]:
+    """Neighbouring segments and their shapes. A long one is alone."""
+    waiting: list[Segment] = []
+    shapes: list[_Shape] = []
+    total = 0
+    for segment in segments:
+        shape = checked_shape(segment)
+        cells = shape[0] * segment.fft_starts.size
+        if waiting and total + cells > _AT_ONCE:
+            yield waiting, shapes
+            waiting, shapes, total = [], [], 0
+        waiting.append(segment)
+        shapes.append(shape)
+        total += cells
+    if waiting:
+        yield waiting, shapes
+
+
+def _demodulate_all(
+    source: Source, segments: Iterable[Any], whole_offset: int | None
+) -> Iterator[Subcarriers]:
+    for neighbours, shapes in _batches(segments):
+        alike = defaultdict(list)
+        for segment, shape in zip(neighbours, shapes, strict=True):
+            alike[shape].append(segment)
+        results = {
+            shape: _demodulate_alike(source, some, shape, whole_offset)
+            for shape, some in alike.items()
+        }
+        yield from map(next, map(results.__getitem__, shapes))
+        del results
+
+
+def demodulate_many(
+    samples_or_recording: ArrayLike | Recording,
+    segments: Iterable[Segment],
+    *,
+    whole_offset: int | None = None,
+) -> Iterator[Subcarriers]:
+    """What `demodulate` gives for each segment, in their order, and far sooner for short bursts.
+
+    The results are made as they are asked for, about a megabyte or one long segment at a time.
+    So a bad segment raises its error a little before its turn. Segments may overlap and differ in
+    their sizes; in order of time they take the fewest reads.
+
+    Examples
+    --------
+    >>> from pysync import scan, sim
+    >>> bursts = [np.pad(sim.random_blocks(n, 64, 16, rng=n), 415) for n in (20, 30)]
+    >>> y = sim.add_noise(np.concatenate(bursts), 25, rng=1)
+    >>> [each.grid.shape for each in demodulate_many(y, scan(y, None, 64, 16).segments)]
+    [(20, 64), (30, 64)]
+    """
+    source = open_source(samples_or_recording)
+    if not isinstance(segments, Iterable):
+        hint = "; give its segments" * isinstance(segments, Scan)
+        raise ValueError(
+            f"segments must be a list of segments, not {type(segments).__name__}{hint}"
+        )
+    return _demodulate_all(source, segments, whole_offset)
 
 
 def demodulate(
@@ -128,19 +254,7 @@ def demodulate(
     >>> found.grid.shape, found.whole_offset, round(found.cfo * 64, 2), int(found.occupied.sum())
     ((40, 64), 3, 3.2, 52)
     """
-    windows = windows_of(samples_or_recording, segment)
-    if whole_offset is not None:
-        whole_offset = whole_number("whole_offset", whole_offset, -windows.bins, windows.bins)
-    clock = clock_of(segment)
-    seen = probe(windows, clock, segment.cfo)
-    centre = find_centre(seen.power, seen.symbols, windows.real)
-    offset = centre.offset if whole_offset is None else whole_offset
-    clock = clock.tuned(seen.cfo + (offset or 0) / float(clock.sizes.mean()))
-    occupied = np.roll(centre.occupied, -(offset or 0))
-    most_spin = _UNKNOWN_SPIN if offset is None else _KNOWN_SPIN
-    grid, clock = _steady_grid(windows, segment, clock, seen.dc, occupied, most_spin)
-    cfo, note = float(clock.cfos.mean()), _note(centre, whole_offset)
-    return Subcarriers(grid[0] if len(grid) == 1 else grid, occupied, offset, cfo, note, segment)
+    return next(demodulate_many(samples_or_recording, [segment], whole_offset=whole_offset))
 
 
 def extract(

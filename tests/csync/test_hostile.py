@@ -31,6 +31,7 @@ def demodulation_calls(rng):
     used = abs(np.fft.fftfreq(32)) < 0.35
     grid = (np.exp(0.5j * np.pi * rng.integers(4, size=(2, 60, 32))) * used).astype("c8")
     power, bounds = used + 0.01 * rng.random((2, 32)), np.array([0, 7, 60])
+    qam = grid * rng.choice([0.2, 0.6, 1, 1 + 0.5j], grid.shape[1:]).astype("c8")
     timing = 16 + x**4, x, x, x, y[:, :12].T, x / 1e4
     return {
         csync.subcarriers: (y, 17 * np.arange(12), 0, *timing, np.empty((2, 12, 16), "c8")),
@@ -38,6 +39,10 @@ def demodulation_calls(rng):
         csync.mean_power: (grid, bounds, y[:, :32], True),
         csync.occupied_bins: (power, np.array([9.0, 90.0])),
         csync.integer_offsets: (power, np.array([9.0, 90.0]), False),
+        csync.header_symbols: (grid, used),
+        csync.pattern_delays: (grid, bounds, used, 1 + x[:2], 1e-3, 9 * x[:6].reshape(2, 3)),
+        csync.track_phase: (qam, bounds, used, 1 + x[:2], 1e-3, 0.2 + x[:2], x[:2] / 1e3),
+        csync.smoothest: (np.arange(12.0), x, x / 1e3, 9 * x),
     }
 
 
@@ -83,7 +88,9 @@ def spoiled(array):
     yield from (array[None], array[..., None], array.flat[0], array.view(Boastful))
     yield from (misaligned(array), array.astype(array.dtype.newbyteorder()), array.astype(object))
     yield from (np.ma.array(array), np.broadcast_to(array.flat[0], array.shape))
-    if array.dtype.kind == "i":
+    if array.dtype.kind == "b":
+        extremes = False, True
+    elif array.dtype.kind == "i":
         extremes = np.iinfo(array.dtype).min, np.iinfo(array.dtype).max, -2, 100
     else:
         extremes = np.nan, np.inf, -np.inf, 0, np.finfo(array.dtype).max, np.finfo(array.dtype).min

@@ -44,6 +44,13 @@ typedef struct {
     int64_t reason, half_bins; /* the band's centre */
 } csync_offset;
 
+#define CSYNC_LONGEST_PATTERN 32
+
+/* See track_phase in csync/_demod.pyx. */
+typedef struct {
+    double period, drift, turn, noise;
+} csync_limits;
+
 /* Functions that return int give 0, or -1 when out of memory. Arrays of two are by is_double. */
 typedef struct {
     int (*subcarriers[2])(const csync_rows *samples, const csync_symbols *symbols,
@@ -54,6 +61,13 @@ typedef struct {
     int (*occupied_bins)(const double *power, int64_t bins, double symbols, csync_band *band);
     int (*integer_offset)(const double *power, int64_t bins, double symbols, int is_real,
                           csync_offset *offset, uint8_t *occupied);
+    int (*header_symbols)(const csync_grid *grid, const uint8_t *occupied, uint8_t *headers);
+    int (*pattern_delays)(const csync_grid *grid, const uint8_t *occupied, csync_limits limits,
+                          const double *guards, int64_t length, double *delays);
+    int (*track_phase)(const csync_grid *grid, const uint8_t *occupied, csync_limits limits,
+                       double *common, double *per_bin);
+    int (*add_smoothest)(const double *x, const double *y, const double *errors, int64_t count,
+                         const double *wanted, int64_t outputs, double *sums);
 } csync_demod_kernels;
 
 extern const csync_demod_kernels csync_demod_generic, csync_demod_vector;

@@ -52,7 +52,8 @@ static int mean_power(const csync_grid *grid, const float *signature, int is_wei
     float *row = malloc((size_t)(7 * bins) * sizeof(float));
     if (!row)
         return -1;
-    float *restrict mean = row + 2 * bins, *restrict squares = row + 4 * bins, *own = row + 6 * bins;
+    float *restrict mean = row + 2 * bins, *restrict squares = row + 4 * bins,
+                    *own = row + 6 * bins;
     const double scale = unit_scale(grid, 1);
     const float share = 1 / (float)grid->count;
     double total = 0;
@@ -121,7 +122,8 @@ static void arc_medians(const spectrum *s, const double *values, int64_t first, 
         inside += is_inside, outside += !is_inside;
     }
     for (int side = 0; side < 2; sorted += sizes[side++])
-        medians[side] = (values[sorted[sizes[side] / 2]] + values[sorted[(sizes[side] - 1) / 2]]) / 2;
+        medians[side] =
+            (values[sorted[sizes[side] / 2]] + values[sorted[(sizes[side] - 1) / 2]]) / 2;
 }
 
 /* The non-empty run of `sign` times the gains with the largest sum, which is returned. */
@@ -149,7 +151,8 @@ static double arc_weight(csync_band arc, int64_t count)
 
 /* How well one raised arc explains the levels, starting from this threshold. That is judged by the
  * means: the medians would not notice empty bins that an arc takes in. */
-static double fit_two_levels(const spectrum *s, double threshold, csync_band *arc, double medians[2])
+static double fit_two_levels(const spectrum *s, double threshold, csync_band *arc,
+                             double medians[2])
 {
     const int64_t count = s->count;
     for (int round = 0; round < 3; round++) {
@@ -220,7 +223,8 @@ static csync_band find_band(const spectrum *s, double symbols)
         csync_band arc = none;
         double medians[2] = {0, 0};
         const double high = levels[s->order[count - 1 - count / shares[i]]];
-        const double fit = fit_two_levels(s, (levels[s->order[count / 32]] + high) / 2, &arc, medians);
+        const double fit =
+            fit_two_levels(s, (levels[s->order[count / 32]] + high) / 2, &arc, medians);
         if (fit > best)
             best = fit, band = arc, contrast = medians[1] - medians[0];
     }

@@ -380,7 +380,8 @@ static void TYPED(convolve)(TYPED(room) *room, int64_t count, int64_t outputs)
     memset(room->work + count, 0, (size_t)(size - count) * sizeof(pair));
     TYPED(fft)(&room->padded, room->work);
     for (int64_t k = 0; k < size; k++)
-        room->product[k] = times(room->work[order[k]], TYPED(scaled)(room->kernel[order[k]], scale));
+        room->product[k] =
+            times(room->work[order[k]], TYPED(scaled)(room->kernel[order[k]], scale));
     TYPED(fft)(&room->padded, room->product);
     for (int64_t n = 0; n < outputs; n++)
         room->work[n] = room->product[order[n ? size - n : 0]];
@@ -522,7 +523,8 @@ static void TYPED(transform_lanes)(const csync_rows *samples, const csync_symbol
         const double size = symbols->sizes[symbol], excess = (size - (double)bins) / size;
         const double *offset = symbols->dc + 2 * (symbol * samples->antennas + antenna);
         antennas[l] = antenna, starts[l] = symbols->starts[symbol];
-        spacings[l] = 1 / size, turns[l] = symbols->turns[symbol], noise[l] = symbols->noise[symbol];
+        spacings[l] = 1 / size, turns[l] = symbols->turns[symbol],
+        noise[l] = symbols->noise[symbol];
         steps[l] = -symbols->cfos[symbol] - (method.terms ? 0 : lowest / size);
         centring[l] = method.terms ? middle * excess / (double)bins : 0;
         ramps[l] = symbols->delays[symbol] / size + (method.is_leaky ? 0 : centring[l]);

@@ -32,6 +32,7 @@ static inline double nearest_whole(double x) { return (x + DOUBLE_ROUNDER) - DOU
 
 #include "statistics.h"
 #include "band.h"
+#include "phase.h"
 CSYNC_END_KERNELS
 
 const csync_demod_kernels KERNELS = {
@@ -40,4 +41,8 @@ const csync_demod_kernels KERNELS = {
     mean_power,
     occupied_bins,
     integer_offset,
+    header_symbols,
+    pattern_delays,
+    track_phase,
+    add_smoothest,
 };
