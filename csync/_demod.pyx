@@ -271,7 +271,7 @@ cdef const double[::1] checked_periods(given, int64_t runs, double drift):
 
 
 def header_symbols(grid, occupied):
-    """Whether each symbol of one run is BPSK, among many that are not, such as a packet's header."""
+    """Whether each symbol of one run is BPSK among many that are not, as a header is."""
     array = complex_rows(grid, 3)
     cdef csync_grid cells = checked_grid(array)
     cdef const uint8_t[:, ::1] marks = checked_marks(occupied, 1, cells.bins)

@@ -77,6 +77,28 @@ def _scan_cases(rng: np.random.Generator) -> list[Case]:
     ]
 
 
+def _demodulation_cases(rng: np.random.Generator) -> list[Case]:
+    """On 20 bursts of 28 symbols of 64 bins. An FFT is counted as 3 log2(64) operations a bin."""
+    used, runs, count = abs(np.fft.fftfreq(64)) < 0.41, 20, 560
+    grid = sim.add_noise(sim.qpsk((count, 64), rng) * used, 25, rng).astype("c8")[None]
+    y, bounds, x = grid.reshape(1, -1), np.arange(0, count + 1, 28), np.arange(1000.0)
+    power, cells = (abs(grid.reshape(runs, 28, 64)) ** 2).mean(axis=1, dtype=float), grid.size
+    timing, turns = (64.001, 0.01, 0.2, 3.5, 0.1, 3e-3), np.full(count, 0.01)
+    layout, sorting = (grid, bounds, used, 1.25, 1e-3), (6 + 9 * 12) * power.size
+    rotation = runs * (4 * 53 * 28 * 14 + 33 * 27 * (4 * 33 + 2 * 56))
+    return [
+        Case("subcarriers", (y, 64 * np.arange(count), 0, *timing, grid.copy()), 36 * cells, 4),
+        Case("derotate", (grid.copy(), turns, turns), 8 * cells, 4),
+        Case("mean_power", (grid, bounds, grid[0, :runs], True), 12 * cells, 4),
+        Case("occupied_bins", (power, 28), sorting),
+        Case("integer_offsets", (power, 28, False), sorting),
+        Case("header_symbols", (grid, used), 14 * cells, 4),
+        Case("pattern_delays", (*layout, np.tile([17.0, 16, 16], (runs, 1))), 3 * rotation, 4),
+        Case("track_phase", (*layout, 0.25, 3e-3), rotation + 40 * cells, 4),
+        Case("smoothest", (x, np.sin(x / 100), 0.01, x), 6 * 50 * len(x)),
+    ]
+
+
 def _other_cases(rng: np.random.Generator) -> list[Case]:
     x, y, design = (
         rng.standard_normal(2**22, "f4"),
@@ -111,7 +133,8 @@ def _other_cases(rng: np.random.Generator) -> list[Case]:
 @cache
 def cases() -> dict[str, Case]:
     rng = np.random.default_rng(0)
-    return {case.name: case for case in _block_cases(rng) + _scan_cases(rng) + _other_cases(rng)}
+    groups = _block_cases, _scan_cases, _other_cases, _demodulation_cases
+    return {case.name: case for group in groups for case in group(rng)}
 
 
 def _portably(case: Case) -> None:

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 import pysync
 from pysync import sim
 
-from .common import speedup
+from .common import seconds, speedup
 
 SIZE, LENGTH, SYMBOLS = 1024, 128, 2000
 
@@ -26,7 +26,7 @@ def numpy_grid(y: NDArray[np.complex64], segment: pysync.Segment) -> NDArray[np.
 
 
 class Grid:
-    """At 200 ppm a symbol is no whole number of samples, and takes the chirp-z transform."""
+    """At 200 ppm a symbol is no whole number of samples, and takes several FFTs."""
 
     params = (0, 200)
     param_names = ("ppm",)
@@ -53,3 +53,28 @@ class Grid:
 
     track_speedup.unit = "times NumPy"
     track_evm.unit = "dB"
+
+
+class Bursts:
+    """500 packets of 20 symbols of 64/16. Clean QAM takes a further step that PSK does not."""
+
+    params = ("qpsk", "64qam")
+    param_names = ("constellation",)
+
+    def setup(self, constellation: str) -> None:
+        rng = np.random.default_rng(0)
+        points = sim.random_symbols((500, 20, 64), constellation, rng)
+        points[..., [0, *range(27, 38)]] = 0
+        sent = np.concatenate([np.pad(sim.modulate(each, 16), 215) for each in points])
+        self.y = sim.add_noise(sim.shift_frequency(sent, 1.2 / 64), 30, rng).astype(np.complex64)
+        self.segments = pysync.scan(self.y, None, 64, 16).segments
+
+    def time_demodulate_many(self, constellation: str) -> None:
+        for _ in pysync.symbols.demodulate_many(self.y, self.segments):
+            pass
+
+    def track_burst(self, constellation: str) -> float:
+        taken = seconds(lambda: self.time_demodulate_many(constellation))
+        return round(1e6 * taken / len(self.segments), 1)
+
+    track_burst.unit = "microseconds"

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import csync
+from pysync._ofdm.chunk import is_real
 from pysync._ofdm.dft import WindowReader, subcarriers
 from pysync._source import Source
 from pysync._statistics import spread_out
@@ -19,12 +19,6 @@ _PLACES = 8  # in a longer run, each of which is one read
 _AT_ONCE = 2**16  # subcarriers in a batch, which then stay in the cache
 
 Run = tuple[Integers, float, float]  # FFT starts, size, and carrier in cycles per sample
-
-
-def is_real(rows: NDArray[Any]) -> bool:
-    """Whatever the type says. A glance at a few samples usually settles it."""
-    glance = rows[:, :: 1 + rows.shape[1] // 64]
-    return rows.dtype.kind != "c" or not (glance.imag.any() or rows.imag.any())
 
 
 def sampled_windows(starts: Integers, bins: int, least: int = _LEAST_SYMBOLS) -> list[Integers]:

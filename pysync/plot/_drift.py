@@ -40,13 +40,11 @@ def _miss(excerpt: Excerpt) -> tuple[float, float]:
     subject = excerpt.subject
     length = subject.guard_length
     reach = min(2 * length + round(subject.segment.delay_spread) + 2, int(subject.period / 2))
-    guards = np.take(
-        subject.segment.guard_lengths, excerpt.symbols % len(subject.segment.guard_lengths)
-    )
+    lengths = subject.segment.guard_lengths
+    guards = np.take(lengths, excerpt.symbols % len(lengths))
     # The middle of a longer guard, so that it counts neither as early nor as late.
-    starts = excerpt.starts + (guards - length) // 2
-    if not subject.prefixed:
-        starts += round(subject.segment.fft_size)
+    middles = (guards - length) / 2 + (0 if subject.prefixed else subject.segment.fft_size)
+    starts = excerpt.starts + np.rint(middles).astype(np.int64)
     real, imaginary, energy = moving_sums(excerpt.fold(starts - reach, length + 2 * reach), length)
     if subject.prefixed:
         fit = np.hypot(real, imaginary) / (energy + 1e-3 * energy.max() + 1e-30)
@@ -59,11 +57,11 @@ def _miss(excerpt: Excerpt) -> tuple[float, float]:
 
 
 def _lateness(subject: Subject, symbols: Integers, stretch: float = 1.0) -> Reals:
-    """Of the reported starts, against a clock that is steady at `stretch` times the whole sizes."""
+    """Of the reported starts, against a clock that is steady at `stretch` times the sizes."""
     segment = subject.segment
-    edges = np.cumsum([0, *segment.guard_lengths])
-    cycles, places = np.divmod(symbols, len(segment.guard_lengths))
-    steady = symbols * round(segment.fft_size) + cycles * edges[-1] + edges[places]
+    period = subject.period / (1 + 1e-6 * (segment.clock_ppm or 0))
+    excess = np.array(segment.guard_lengths) - np.mean(segment.guard_lengths)
+    steady = symbols * period + (excess.cumsum() - excess)[symbols % len(excess)]
     return np.asarray(segment.symbol_starts[symbols] - segment.symbol_starts[0] - stretch * steady)
 
 
@@ -91,7 +89,7 @@ def drift(
     """How late the symbols come against a steady clock: as reported, and as measured again.
 
     The points follow the strongest paths, so they belong between the reported first path and the
-    last echo. The clock is that of the whole sizes. If the symbols leave it by over four guards,
+    last echo. The clock is that of the reported sizes. If the symbols leave it by over four guards,
     their mean drift is taken out, and the title says so.
     """
     subject, ax = subject_of(samples_or_recording, scan, segment), axes_or_new(ax)

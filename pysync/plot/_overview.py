@@ -27,11 +27,11 @@ if TYPE_CHECKING:
 _MOST_RUNS = 3  # of equal guards, in a pattern that is written out
 
 
-def _guards(lengths: tuple[int, ...]) -> str:
+def _guards(lengths: tuple[float, ...]) -> str:
     runs = [(length, len(list(same))) for length, same in groupby(lengths)]
     if len(runs) > _MOST_RUNS:
-        return f"{min(lengths)} to {max(lengths)}"
-    return ",".join(f"{length}x{count}" if count > 1 else f"{length}" for length, count in runs)
+        return f"{min(lengths):g} to {max(lengths):g}"
+    return ",".join(f"{length:g}" + f"x{count}" * (count > 1) for length, count in runs)
 
 
 def _summary(subject: Subject, sample_rate: float | None) -> str:

@@ -51,7 +51,7 @@ def _fft_start(subject: Subject) -> float:
     """Samples after the start of a symbol with the shortest guard."""
     segment = subject.segment
     some = slice(
-        segment.guard_lengths.index(subject.guard_length) % subject.count,
+        segment.guard_lengths.index(min(segment.guard_lengths)) % subject.count,
         None,
         len(segment.guard_lengths),
     )

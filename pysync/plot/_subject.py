@@ -32,8 +32,8 @@ class Subject:
 
     @property
     def guard_length(self) -> int:
-        """The shortest of a pattern."""
-        return min(self.segment.guard_lengths)
+        """The shortest of a pattern, to the nearest sample."""
+        return max(round(min(self.segment.guard_lengths)), 1)
 
     def symbols_in(self, samples: int, least: int) -> int:
         """How many symbols take about so many samples, over all antennas."""

@@ -288,14 +288,17 @@ def _track_run(
         if found > 0 and abs(steady[0]) <= most_turn:
             curves, coherence = _follow(stripped, columns.places, steady, found) / order, found
             break
+    noise = max(noise * occupied.mean(), _LEAST_NOISE)
     if coherence <= _PSK_COHERENCE and noise <= _QAM_NOISE:
         if len(columns.bins) > _MOST_MATCHED:
             old, columns = columns, _Columns(grid, occupied, _MOST_MATCHED, period, drift)
             curves = (
-                [[old.half, columns.middle - old.middle], [0, columns.half]] @ curves / old.half
+                np.array([[old.half, columns.middle - old.middle], [0, columns.half]])
+                @ curves
+                / old.half
             )
-        curves = _refine(columns, max(noise * occupied.mean(), _LEAST_NOISE), curves)
-    curves = [[columns.half, -columns.middle], [0, 1]] @ curves / columns.half
+        curves = _refine(columns, noise, curves)
+    curves = np.array([[columns.half, -columns.middle], [0, 1]]) @ curves / columns.half
     return np.asarray(curves - curves.mean(axis=1, keepdims=True))
 
 

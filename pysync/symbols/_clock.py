@@ -7,16 +7,31 @@ import numpy as np
 
 import csync
 from pysync._ofdm.band import bounds_of
+from pysync._ofdm.numerology import MOST_DRIFT
 from pysync._statistics import spread_out
 from pysync._typing import Reals
 from pysync.scanning import Segment
 
-MOST_STRETCH = 0.05  # of a symbol's length; Doppler under water reaches a fifth of this
+_MOST_STRETCH = 0.05  # of a symbol's length; Doppler under water reaches a fifth of this
 _MOST_POINTS = 2048  # starts that a curve is fitted to
 _SLOPE_REACH = 14  # symbols on each side: a phase step in each slot of LTE or NR is no frequency
 _ROUNDING = 0.4  # samples: the standard error of a rounded start is 0.29
 _CFO_ERROR, _PAD_CFO_ERROR = 0.003, 0.05  # spacings: a prefix's without noise, and a zero pad's
 _WIDEST_SNR_DB = 300
+
+
+def _sizes_and_periods(segments: Sequence[Segment], guards: Reals) -> tuple[Reals, Reals]:
+    """From the spacing and the symbol rate, since release 0.1.0 rounded the guards.
+
+    If those contradict a segment's sizes, it has been edited, and its sizes are taken.
+    """
+    rows = [(s.fft_size, s.clock_ppm or 0, s.subcarrier_spacing, s.symbol_rate) for s in segments]
+    stated, ppm, spacings, rates = np.array(rows, float).T
+    excess = 1 / (spacings * stated) - 1
+    agree = (np.minimum(abs(excess), abs(excess - 1e-6 * ppm)) < 2 * MOST_DRIFT) & (
+        rates < spacings
+    )
+    return np.where(agree, 1 / spacings, stated), np.where(agree, 1 / rates, stated + guards)
 
 
 class Batch:
@@ -41,15 +56,12 @@ class Batch:
             np.maximum(symbols - _SLOPE_REACH, firsts),
             np.minimum(symbols + _SLOPE_REACH, self.bounds[1:][self.runs] - 1),
         )
-        numbers = [
-            (s.subcarrier_spacing, s.symbol_rate, s.snr_db or 0, s.delay_spread or 0, s.cfo)
-            for s in segments
-        ]
         # An unknown carrier offset becomes NaN.
-        spacings, rates, snr_db, self.spreads, self.cfos = np.array(numbers, float).T
-        self.sizes, self.periods = 1 / spacings, 1 / rates
+        numbers = [(each.snr_db or 0, each.delay_spread or 0, each.cfo) for each in segments]
+        snr_db, self.spreads, self.cfos = np.array(numbers, float).T
         self.noise = 10 ** (-snr_db.clip(-_WIDEST_SNR_DB, _WIDEST_SNR_DB) / 10)
         guards = np.array([each.guard_lengths for each in segments], float)
+        self.sizes, self.periods = _sizes_and_periods(segments, guards.mean(axis=1))
         self.guards = guards * ((self.periods - self.sizes) / guards.mean(axis=1))[:, None]
 
     def means(self, values: Reals) -> Reals:
@@ -105,7 +117,7 @@ class Clock:
 
 
 def _stretch(batch: Batch, delays: Reals, times: Reals) -> Reals:
-    return np.asarray(1 + batch.slopes(delays, times).clip(-MOST_STRETCH, MOST_STRETCH))
+    return np.asarray(1 + batch.slopes(delays, times).clip(-_MOST_STRETCH, _MOST_STRETCH))
 
 
 def _cfo_errors(batch: Batch) -> Reals:

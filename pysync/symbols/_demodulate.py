@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 import csync
 from pysync._checks import finite_number, number_within, one_of, positive_number, whole_number
-from pysync._ofdm.band import is_real
+from pysync._ofdm.chunk import is_real
 from pysync._ofdm.dft import WindowReader
 from pysync._ofdm.numerology import GUARDS, MOST_DRIFT
 from pysync._source import Source, open_source
@@ -20,7 +20,7 @@ from pysync._typing import Bools, Complexes, Samples
 from pysync.io import Recording
 from pysync.scanning import Scan, Segment
 from pysync.symbols._carrier import estimate_carriers
-from pysync.symbols._clock import MOST_STRETCH, Batch, Clock, clock_of
+from pysync.symbols._clock import Batch, Clock, clock_of
 from pysync.symbols._results import Subcarriers
 
 _AT_ONCE = 2**17  # subcarriers in a batch: enough to hide NumPy's cost for each call
@@ -45,13 +45,8 @@ def _check_numbers(segment: Segment) -> None:
         if type(value) not in (int, float) or not -1e300 < value < 1e300:
             finite_number(f"segment.{name}", value)
     for length in segment.guard_lengths or [math.nan]:
-        if type(length) not in (int, float) or not 1 <= length <= segment.fft_size:
-            number_within("each of segment.guard_lengths", length, 1, segment.fft_size)
-    stretch = 1 / (segment.fft_size * segment.subcarrier_spacing)
-    if not 1 - MOST_STRETCH < stretch < 1 + MOST_STRETCH:
-        raise ValueError("segment.subcarrier_spacing must be close to 1 / segment.fft_size")
-    if segment.symbol_rate >= segment.subcarrier_spacing:
-        raise ValueError("segment.symbol_rate must be below segment.subcarrier_spacing")
+        if type(length) not in (int, float) or not 0.5 <= length <= 1.5 * segment.fft_size:
+            number_within("each of segment.guard_lengths", length, 0.5, 1.5 * segment.fft_size)
 
 
 def checked_shape(segment: Any) -> _Shape:
@@ -95,10 +90,12 @@ def _transform(
     out: Samples | None = None,
 ) -> Samples:
     """The subcarriers of these symbols, by this clock."""
-    delays = clock.times - batch.fft_starts
-    turns = clock.turns - clock.cfos * delays
-    timing = clock.sizes, clock.cfos, turns, delays, dc[batch.runs], batch.noise[batch.runs]
-    return reader.subcarriers(batch.fft_starts[some], *(each[some] for each in timing), out=out)
+    starts, runs, cfos = batch.fft_starts[some], batch.runs[some], clock.cfos[some]
+    delays = clock.times[some] - starts
+    turns = clock.turns[some] - cfos * delays
+    return reader.subcarriers(
+        starts, clock.sizes[some], cfos, turns, delays, dc[runs], batch.noise[runs], out
+    )
 
 
 def _steady_grid(

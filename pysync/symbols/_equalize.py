@@ -72,8 +72,10 @@ def _phase_tracked(values: Samples, bins: Integers, width: int) -> Cells:
     whole, used = np.zeros((1, len(values), width), np.complex64), np.zeros(width, bool)
     whole[0][:, bins], used[bins] = values, True
     cells = Cells(values, filled_cells(values) & ~csync.header_symbols(whole, used)[:, None], bins)
-    # The noise is given as 1, for no refinement: decisions do that later.
-    turns = csync.track_phase(whole, [0, len(values)], used, _LONGEST_PERIOD, MOST_DRIFT, 0.5, 1.0)
+    # The noise is given as infinite, for no refinement: decisions do that later.
+    turns = csync.track_phase(
+        whole, [0, len(values)], used, _LONGEST_PERIOD, MOST_DRIFT, 0.5, np.inf
+    )
     return derotated(cells, *turns)
 
 

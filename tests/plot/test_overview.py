@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 import pysync
 from pysync import plot, sim
@@ -26,6 +27,21 @@ def scanned(link, rng, rate=None):
 def lateness(link, times):
     """The truth at these samples, against the nominal clock."""
     return (times - link.starts[0]) * (1 - 1 / (1 + 1e-6 * link.ppm))
+
+
+@pytest.mark.parametrize("guard", ["cp", "zp"])
+def test_fractional_sizes_show_no_drift(rng, guard):
+    link = Link(128, [22, 16, 16], 300, guard=guard, ppm=1e5, snr_db=25)
+    y = link.send(rng)
+    found = pysync.Scan(None, len(y), None, [link.true_segment(nominal=1.1)])
+    figure = plot.overview(y, found)
+    assert any("24.2,17.6x2" in text.get_text() for text in figure.findobj(Text))
+    for name in ("reported", "measured"):
+        assert abs(drawn(panel(figure, "Drift"), name)[1]).max() < 1.5
+    offsets, profile = drawn(panel(figure, "Guard profile"), "measured")
+    inside = offsets + 17.6 * (guard == "zp")
+    assert profile[(inside > 4) & (inside < 14)].max() < -12
+    assert profile[(inside < -2) | (inside > 20)].min() > -5
 
 
 @pytest.mark.parametrize("guard", ["cp", "zp"])
@@ -88,13 +104,19 @@ def test_the_spectrogram_and_its_marks_lie_on_the_signal(rng, real):
     assert [*band, *box.intervaly] == pytest.approx([1.22, 2.78] * 2, abs=0.15)
 
 
-def test_a_fractional_size_has_its_floor_and_a_steep_drift_is_levelled(rng):
+def test_a_fractional_size_has_its_floor_and_is_no_drift(rng):
     y = Link(256, 18, 400, ppm=-5400, snr_db=25).send(rng)
     figure = plot.overview(y, pysync.scan(y))
     assert drawn(panel(figure, "FFT size"), "reported")[0, 0] == pytest.approx(254.62, abs=0.03)
     assert drawn(panel(figure, "Guard"), "measured")[1].min() == pytest.approx(-25, abs=2)
-    assert "slope taken out" in panel(figure, "Drift").get_title("left")
+    assert "slope taken out" not in panel(figure, "Drift").get_title("left")
     assert abs(drawn(panel(figure, "Drift"), "measured")[1]).max() < 2
+
+
+def test_a_steep_drift_is_levelled(rng):
+    ax = plot.drift(*scanned(Link(256, 18, 400, ppm=-950, snr_db=25), rng))
+    assert "slope taken out" in ax.get_title("left")
+    assert abs(drawn(ax, "measured")[1]).max() < 2
 
 
 def test_a_guard_pattern_on_several_antennas_is_no_drift(rng):

@@ -70,6 +70,30 @@ class Link:
         found = pysync.scan(y, None, self.size, self.guards, self.guard)
         return max(found.segments, key=lambda segment: len(segment.fft_starts))
 
+    def true_segment(self, nominal=1.0):
+        """What a perfect scan would report, with sizes that are `nominal` times those sent."""
+        stretch, guards = 1 + 1e-6 * self.ppm, np.atleast_1d(self.guards)
+        prefixes = (np.resize(guards, self.count) - guards.min() / 2) * (self.guard == "cp")
+        stored = {
+            "start": round(self.starts[0]),
+            "stop": round(self.starts[-1] + stretch * self.size),
+            "guard": self.guard,
+            "fft_size": round(nominal * self.size, 6),
+            "guard_lengths": (nominal * guards).round(6).tolist(),
+            "cfo": ((self.cfo + 0.5) % 1 - 0.5) / (stretch * self.size),
+            "cfo_hz": None,
+            "subcarrier_spacing": 1 / (stretch * self.size),
+            "symbol_rate": 1 / (stretch * (self.size + guards.mean())),
+            "snr_db": self.snr_db,
+            "clock_ppm": 1e6 * (stretch / nominal - 1),
+            "delay_spread": self.paths[-1][0],
+            "confidence": 1.0,
+            "symbol_starts": np.rint(self.starts),
+            "fft_starts": np.ceil(self.starts + stretch * prefixes),
+        }
+        scan = {"schema": 1, "file": None, "samples": 0, "sample_rate": None, "segments": [stored]}
+        return pysync.Scan.from_dict(scan).segments[0]
+
     def error_db(self, grid, segment):
         """What one steady gain for each subcarrier leaves unexplained, over the noise added."""
         rows = abs(segment.symbol_starts[:, None] - self.starts).argmin(axis=1)

@@ -36,8 +36,8 @@
 #define MEMORY 0.97f        /* of the loop's channel estimate, for each block */
 #define RATE_GAIN 0.25      /* of the loop: critical damping */
 #define PSK_COHERENCE 0.6   /* clean PSK has 1, and QAM at most 0.2 */
-#define QAM_NOISE 0.02      /* share of the power; in more, the points of 16-QAM merge */
-#define LEAST_NOISE 1e-4    /* share of the power; a narrower match gains nothing */
+#define QAM_NOISE 0.02      /* share of a point's power; in more, the points of 16-QAM merge */
+#define LEAST_NOISE 1e-4    /* likewise; a narrower match gains nothing */
 #define MATCH_RADIUS 3.0    /* standard deviations of two points' difference */
 #define WIDEST_MATCH 0.2    /* of the points' rms size: a third of the spacing of 16-QAM */
 #define TOLERANCE 0.06f     /* radians, at first; on a ring of 64-QAM, points are 0.28 apart */
@@ -826,12 +826,13 @@ static int track_phase(const csync_grid *grid, const uint8_t *occupied, csync_li
         memset(curves[i], 0, (size_t)count * sizeof(double));
     if (open_run(&r, grid, occupied))
         return -1;
+    const double noise = MAX(limits.noise * (double)r.used / (double)grid->bins, LEAST_NOISE);
     int status = 0;
     if (count < 2 || r.used < 4 ||
         (status = open_columns(&t, &r, count, columns_wanted(count, MOST_POINTS), limits)) ||
         (status = track_powers(&t, limits.turn, curves, &coherence)))
         goto done;
-    if (coherence <= PSK_COHERENCE && limits.noise <= QAM_NOISE) {
+    if (coherence <= PSK_COHERENCE && noise <= QAM_NOISE) {
         if (t.width > MOST_MATCHED) {
             const double middle = t.middle, half = t.half;
             free(t.block);
@@ -839,7 +840,6 @@ static int track_phase(const csync_grid *grid, const uint8_t *occupied, csync_li
                 goto done;
             change_axis(curves, count, (t.middle - middle) / half, t.half / half);
         }
-        const double noise = MAX(limits.noise * (double)r.used / (double)grid->bins, LEAST_NOISE);
         status = refine(&t, noise, curves);
     }
     change_axis(curves, count, -t.middle / t.half, 1 / t.half);
