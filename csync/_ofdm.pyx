@@ -304,7 +304,7 @@ def balance_costs(y not None, const double complex[::1] dc not None,
     cdef csync_cuts blocks = checked_cuts(&samples, cuts, count, size, guard_length, phase)
     result = np.empty((2, count))
     cdef double[:, ::1] rows = result
-    cdef double[::1] scratch = np.empty(8 * (count + 1))
+    cdef double[::1] scratch = np.empty(10 * (count + 1))
     with nogil:
         kernels().balance_costs(&blocks, &rows[0, 0], &rows[1, 0], &scratch[0])
     return result[0], result[1]

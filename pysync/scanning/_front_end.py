@@ -24,6 +24,9 @@ from pysync.scanning._synchronizer import Run, synchronize, total_evidence, with
 _CONVINCING = 0.7  # of the energy, in clean runs; the rest may be headers and noise
 _PREAMBLE = 5  # symbols that a preamble is taken to last, as in 802.11 with its first header
 _BETTER = 1.05  # times the evidence that a filter must give, since it blurs the guards' edges
+_FILLED = 0.9  # of the time, in runs, which leaves a filter nothing more to find
+_MUCH_BETTER = 1.3  # times the evidence, about 0.6 dB, for which a filter then still runs
+_EXCERPT_SYMBOLS = 256
 
 _TONE_BLOCK = 2**15  # samples; tones may change from one block to the next
 _MOST_TONES = 8
@@ -201,7 +204,7 @@ def _is_convincing(chunk: Chunk, runs: list[Run], origin: int) -> bool:
         for run in runs
         if run.is_clean
     ]
-    if not spans or sum(stop - start for start, stop in spans) > 0.9 * chunk.length:
+    if not spans or sum(stop - start for start, stop in spans) > _FILLED * chunk.length:
         return bool(spans)
     cell = max(runs[0].numerology.fft_size, 64)
     totals = _energy_totals(chunk, cell)
@@ -234,42 +237,69 @@ def _likely_lag(chunk: Chunk, numerology: Numerology) -> int:
     return size - reach + int(near.argmax()) if is_clear else 0
 
 
-def best_outcome(
-    chunk: Chunk, numerology: Numerology, threshold: float, origin: int = 0
+def _outcome(
+    front_end: FrontEnd, prepared: Chunk, numerology: Numerology, threshold: float, origin: int
 ) -> Outcome:
-    """Through the front end that gives the most evidence. The runs count from `origin`."""
-
-    def outcome_of(front_end: FrontEnd, prepared: Chunk) -> Outcome:
-        runs = synchronize(prepared, numerology, threshold, 0, 0, origin)
+    """At the nominal lag, and if that leaves doubt at the likeliest too."""
+    runs = synchronize(prepared, numerology, threshold, 0, 0, origin)
+    is_convincing = _is_convincing(prepared, runs, origin)
+    if not is_convincing and (lag := _likely_lag(prepared, numerology)):
+        others = synchronize(prepared, numerology, threshold, 0, lag, origin)
+        if total_evidence(others) > total_evidence(runs):
+            front_end = replace(front_end, lag=lag)
+        runs = without_overlaps(runs + others, threshold)
         is_convincing = _is_convincing(prepared, runs, origin)
-        if not is_convincing and (lag := _likely_lag(prepared, numerology)):
-            others = synchronize(prepared, numerology, threshold, 0, lag, origin)
-            if total_evidence(others) > total_evidence(runs):
-                front_end = replace(front_end, lag=lag)
-            runs = without_overlaps(runs + others, threshold)
-            is_convincing = _is_convincing(prepared, runs, origin)
-        return Outcome(front_end, prepared, runs, is_convincing)
+    return Outcome(front_end, prepared, runs, is_convincing)
 
-    if not chunk.powers.any():
-        return Outcome(FrontEnd(), chunk, [], True)
-    best = outcome_of(FrontEnd(), chunk)
-    if not best.is_convincing and _has_tones(chunk):
+
+def _improved(plain: Outcome, numerology: Numerology, threshold: float, origin: int) -> Outcome:
+    """By removing tones, and then by each filter worth trying, until the runs are convincing."""
+    best = plain
+    if _has_tones(plain.chunk):
         # Pilots make lines too, and then the guards are clearer with the lines left in.
-        other = outcome_of(FrontEnd(removes_tones=True), _without_tones(chunk))
-        best = other if total_evidence(other.runs) >= total_evidence(best.runs) else best
+        front_end = FrontEnd(removes_tones=True)
+        other = _outcome(front_end, front_end.apply(plain.chunk), numerology, threshold, origin)
+        plain = best = max(other, plain, key=lambda each: total_evidence(each.runs))
     if best.is_convincing:
         return best
-    plain, removes_tones = best.chunk, best.front_end.removes_tones
-    filters = [FrontEnd(response=each) for each in _responses(plain, numerology.fft_size)]
+    chunk = plain.chunk
+    filters = [FrontEnd(response=each) for each in _responses(chunk, numerology.fft_size)]
     # The loudest antenna may be the best, or only the noisiest.
-    is_uneven = _UNEVEN_ANTENNAS * plain.powers.min() < plain.powers.max()
+    is_uneven = _UNEVEN_ANTENNAS * chunk.powers.min() < chunk.powers.max()
     for each in [FrontEnd(levels_antennas=True)] * bool(is_uneven) + filters:
-        other = outcome_of(replace(each, removes_tones=removes_tones), each.apply(plain))
+        front_end = replace(each, removes_tones=plain.front_end.removes_tones)
+        other = _outcome(front_end, each.apply(chunk), numerology, threshold, origin)
         if total_evidence(other.runs) > _BETTER * total_evidence(best.runs):
             best = other
             if best.is_convincing:
                 break
     return best
+
+
+def _may_improve(plain: Outcome, numerology: Numerology, threshold: float, origin: int) -> bool:
+    """If the runs already fill a long chunk, an excerpt shows whether a filter is worth its cost."""
+    chunk, length = plain.chunk, max(round(_EXCERPT_SYMBOLS * numerology.period), _TONE_BLOCK)
+    covered = sum(run.stop - run.start for run in plain.runs)
+    if chunk.length < 4 * length or covered < _FILLED * chunk.length:
+        return True
+    longest = max(plain.runs, key=lambda run: run.count)
+    start = min(max((longest.start + longest.stop - length) // 2 - origin, 0), chunk.length - length)
+    excerpt = replace(chunk, samples=chunk.samples[:, start : start + length])
+    before = _outcome(FrontEnd(), excerpt, numerology, threshold, 0)
+    after = _improved(before, numerology, threshold, 0)
+    return total_evidence(after.runs) >= _MUCH_BETTER * total_evidence(before.runs)
+
+
+def best_outcome(
+    chunk: Chunk, numerology: Numerology, threshold: float, origin: int = 0
+) -> Outcome:
+    """Through the front end that gives the most evidence. The runs count from `origin`."""
+    if not chunk.powers.any():
+        return Outcome(FrontEnd(), chunk, [], True)
+    plain = _outcome(FrontEnd(), chunk, numerology, threshold, origin)
+    if plain.is_convincing or not _may_improve(plain, numerology, threshold, origin):
+        return plain
+    return _improved(plain, numerology, threshold, origin)
 
 
 def search(chunk: Chunk, numerology: Numerology, threshold: float) -> tuple[Chunk, list[Run]]:

@@ -82,6 +82,13 @@ class Segment:
             values[name] = np.array(values[name], np.int64)
             values[name].setflags(write=False)
 
+    @classmethod
+    def _of(cls, **values: Any) -> "Segment":
+        """From values that need no copy and no conversion, as a scan has for each burst."""
+        segment = cls.__new__(cls)
+        vars(segment).update(values)
+        return segment
+
     def __repr__(self) -> str:
         return (
             f"Segment({len(self.symbol_starts)} symbols in {self.start}:{self.stop}, "

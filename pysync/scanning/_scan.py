@@ -40,7 +40,12 @@ def _segment(
     clock_ppm = round(1e6 * run.drift, 2) + 0.0 if is_sure else None
     stretch = 1 + 1e-6 * (clock_ppm or 0)
     size, period = sizes.size * stretch, sizes.period * stretch
-    return Segment(
+    starts, windows, empty = run.symbol_starts, run.fft_starts, run.is_empty.nonzero()[0]
+    if origin:
+        starts, windows = starts + origin, windows + origin
+    for indices in starts, windows, empty:
+        indices.setflags(False)
+    return Segment._of(
         start=origin + start,
         stop=origin + min(stop, part.length),
         guard=sizes.guard,
@@ -54,13 +59,13 @@ def _segment(
         symbol_rate_hz=rate and rate / period,
         band=band,
         band_hz=None if rate is None else (band[0] * rate, band[1] * rate),
-        snr_db=round(10 * math.log10(1 / run.noise - 1), 1),
+        snr_db=round(100 * math.log10(1 / run.noise - 1)) / 10,
         clock_ppm=clock_ppm,
-        delay_spread=round(run.spread, 1),
-        confidence=round(0.5 + 0.5 * math.tanh(max(run.evidence - least, 0) / 2), 3),
-        symbol_starts=run.symbol_starts + origin if origin else run.symbol_starts,
-        fft_starts=run.fft_starts + origin if origin else run.fft_starts,
-        empty_symbols=run.is_empty.nonzero()[0],
+        delay_spread=round(10 * run.spread) / 10,
+        confidence=round(500 + 500 * math.tanh(max(run.evidence - least, 0) / 2)) / 1000,
+        symbol_starts=starts,
+        fft_starts=windows,
+        empty_symbols=empty,
         is_cut=start < period or part.length - stop < period,
     )
 

@@ -4,6 +4,7 @@ import math
 from bisect import bisect
 from dataclasses import dataclass, field, replace
 from itertools import groupby
+from operator import attrgetter, itemgetter
 
 import numpy as np
 
@@ -171,7 +172,7 @@ def synchronize(
     times, starts, windows = (symbols[name] + origin for name in ("time", "start", "fft_start"))
     is_empty, weights = symbols["is_empty"] != 0, symbols["weight"].copy()
     runs = []
-    for _, rows in groupby(fits.tolist(), lambda row: row[2]):
+    for _, rows in groupby(fits.tolist(), itemgetter(2)):
         parts = []
         for first, count, _, rotation, after_preamble, is_clean, *measured in rows:
             own = slice(first, first + count)
@@ -207,9 +208,7 @@ def _gives_way(kept: Run, rival: Run, slack: float) -> Run:
     return kept.within(-math.inf, rival.start + slack) if rival.stop > kept.stop + slack else kept
 
 
-def without_overlaps(runs: list[Run], threshold: float) -> list[Run]:
-    """In order of time. Of two that claim the same samples, the one with less evidence keeps
-    what is left of it, if that still reaches `threshold`."""
+def _resolved(runs: list[Run], threshold: float) -> list[Run]:
     kept: list[Run] = []
     spans: list[tuple[float, float]] = []
     waiting = sorted(runs, key=lambda run: run.evidence)
@@ -229,3 +228,18 @@ def without_overlaps(runs: list[Run], threshold: float) -> list[Run]:
                 if rest is run or (rest.count > 1 and rest.evidence >= threshold):
                     waiting.append(rest)
     return kept
+
+
+def without_overlaps(runs: list[Run], threshold: float) -> list[Run]:
+    """In order of time. Of two that claim the same samples, the one with less evidence keeps
+    what is left of it, if that still reaches `threshold`."""
+    kept: list[Run] = []
+    rivals: list[Run] = []
+    end = -1
+    for run in sorted(runs, key=attrgetter("start")):
+        if run.start >= end - 1:
+            kept += _resolved(rivals, threshold) if len(rivals) > 1 else rivals
+            rivals = []
+        rivals.append(run)
+        end = run.stop if run.stop > end else end
+    return kept + _resolved(rivals, threshold)

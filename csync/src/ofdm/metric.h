@@ -300,6 +300,8 @@ static void sum_cells(csync_ofdm *self, int64_t start, int64_t count, int64_t la
     for (int64_t antenna = 0; antenna < samples->antennas; antenna++) {
         const float *y = row_of(samples, antenna) + 2 * start, gain = self->gain;
         const float re = self->scaled_dc[DC_LANES * antenna], im = self->scaled_dc[DC_LANES * antenna + 1];
+        for (int64_t i = 0; i < 2 * count * step; i += 16) /* the row after the next */
+            PREFETCH(y + 2 * (lag + 2 * count * step) + i);
 #define ADD_CELLS(step) add_cells(y, y + 2 * lag, gain, re, im, count, step, products, cells, count)
         switch (step) {
         case 1: ADD_CELLS(1); break;

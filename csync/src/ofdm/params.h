@@ -92,6 +92,7 @@
 /* Tracking */
 #define HISTORY 4           /* symbols read again, so that a step at a window's start shows */
 #define SHORT_WINDOW 256    /* symbols in a window while the signals are clean */
+#define AMPLE 5.0           /* times the threshold: evidence that times a run well enough */
 #define GROWTH 4            /* a grid is trusted this much further than it has been measured */
 #define LOST 20.0           /* nats against a tracked run, at which it is given up */
 #define LOOP_MEMORY 400.0   /* symbols in which a measurement's weight falls by e */

@@ -58,15 +58,23 @@ static csync_floor find_floor(const double *profile, int64_t width, double block
     return found;
 }
 
-/* Adds `factor` times some samples to planar sums. `scratch` holds 2 count values. */
-static void add_samples(const csync_samples *samples, int64_t antenna, int64_t start, int64_t count,
-                        phasor factor, double *restrict sums, double *restrict scratch)
+/* Adds `factor` times some samples, which lie inside, to interleaved sums. */
+static ALWAYS_INLINE void add_samples(const csync_samples *samples, int64_t antenna, int64_t start,
+                                      int64_t count, phasor factor, double *restrict sums)
 {
-    read_planar(samples, antenna, start, count, scratch, scratch + count);
-    for (int64_t i = 0; i < count; i++) {
-        sums[i] += factor.re * scratch[i] - factor.im * scratch[count + i];
-        sums[count + i] += factor.re * scratch[count + i] + factor.im * scratch[i];
+    const int64_t origin = 2 * (antenna * samples->stride + start);
+    const double dc_re = samples->dc[2 * antenna], dc_im = samples->dc[2 * antenna + 1];
+#define ADD_AS(type)                                                          \
+    for (int64_t i = 0; i < 2 * count; i += 2) {                              \
+        const type *y = (const type *)samples->data + origin;                 \
+        sums[i] += factor.re * (y[i] - dc_re) - factor.im * (y[i + 1] - dc_im);     \
+        sums[i + 1] += factor.re * (y[i + 1] - dc_im) + factor.im * (y[i] - dc_re); \
     }
+    if (samples->is_double)
+        ADD_AS(double)
+    else
+        ADD_AS(float)
+#undef ADD_AS
 }
 
 /* The balance method. In z[n] = y[n] - y[n + M], a path whose prefix has not begun leaves data of
@@ -75,14 +83,15 @@ static void add_samples(const csync_samples *samples, int64_t antenna, int64_t s
  * interference against the FFT's start, so its running sum is the interference.
  *
  * Gives each shift's cost, and the slope there in units of its own noise. Blocks that the samples
- * do not cover are left out. `scratch` holds 8 (count + 1) values. */
+ * do not cover are left out. `scratch` holds 10 (count + 1) values. */
 static void balance_costs(const csync_cuts *cuts, double *costs, double *slopes, double *scratch)
 {
     const int64_t size = cuts->size, n = cuts->count + 1;
-    double *slope = scratch, *profile = slope + n, *residue = profile + n;
-    double *neighbours = residue + 2 * n, *read = neighbours + 2 * n, power = 0, blocks = 0;
-    const phasor one = {1, 0}, turn = unit_at(cuts->phase), twice_back = unit_at(-2 * cuts->phase);
-    memset(slope, 0, (size_t)(2 * n) * sizeof(double));
+    double *slope = scratch, *profile = slope + 2 * n, *powers = profile + 2 * n;
+    double *residue = powers + 2 * n, *neighbours = residue + 2 * n, blocks = 0;
+    const phasor one = {1, 0}, turn = unit_at(cuts->phase), back = {-turn.re, turn.im};
+    const phasor twice_back = {square(turn.re) - square(turn.im), -2 * turn.re * turn.im};
+    memset(scratch, 0, (size_t)(6 * n) * sizeof(double));
     for (int64_t k = 0; k < cuts->blocks; k++) {
         const int64_t start = cuts->cuts[k] + cuts->guard_length - 1;
         if (start < size || start >= cuts->samples->length - cuts->count - 2 * size)
@@ -90,18 +99,22 @@ static void balance_costs(const csync_cuts *cuts, double *costs, double *slopes,
         blocks++;
         for (int64_t antenna = 0; antenna < cuts->samples->antennas; antenna++) {
             memset(residue, 0, (size_t)(4 * n) * sizeof(double));
-            add_samples(cuts->samples, antenna, start - size, n, turn, neighbours, read);
-            add_samples(cuts->samples, antenna, start, n, one, residue, read);
-            add_samples(cuts->samples, antenna, start + size, n, (phasor){-turn.re, turn.im}, residue, read);
-            add_samples(cuts->samples, antenna, start + 2 * size, n, twice_back, neighbours, read);
-            for (int64_t i = 0; i < n; i++) {
-                slope[i] -= residue[i] * neighbours[i] + residue[n + i] * neighbours[n + i];
-                profile[i] += square(residue[i]) + square(residue[n + i]);
-                power += square(neighbours[i]) + square(neighbours[n + i]);
+            add_samples(cuts->samples, antenna, start - size, n, turn, neighbours);
+            add_samples(cuts->samples, antenna, start, n, one, residue);
+            add_samples(cuts->samples, antenna, start + size, n, back, residue);
+            add_samples(cuts->samples, antenna, start + 2 * size, n, twice_back, neighbours);
+            for (int64_t i = 0; i < 2 * n; i++) {
+                slope[i] -= residue[i] * neighbours[i];
+                profile[i] += square(residue[i]);
+                powers[i] += square(neighbours[i]);
             }
         }
     }
-    power /= (double)(2 * n);
+    for (int64_t i = 0; i < n; i++) { /* real and imaginary parts together */
+        slope[i] = slope[2 * i] + slope[2 * i + 1];
+        profile[i] = profile[2 * i] + profile[2 * i + 1];
+    }
+    const double power = sum_between(powers, 0, 2 * n) / (double)(2 * n);
     double interference = 0;
     for (int64_t i = 0; i < cuts->count; i++) {
         costs[i] = slopes[i] = 0;
@@ -123,14 +136,14 @@ static int edge_costs(const csync_cuts *cuts, int64_t width, int64_t repetition,
     const int64_t count = cuts->count, span = 2 * width + count - 1;
     const int64_t lag = cuts->is_prefixed ? cuts->size : 0, antennas = cuts->samples->antennas;
     const int64_t lead = (cuts->is_prefixed ? cuts->guard_length : 0) - width;
-    const size_t values = (size_t)(2 * span * (antennas * cuts->blocks + width + 2) + count);
+    const size_t values = (size_t)(2 * span * (antennas * cuts->blocks + width) + count);
     double *edges = malloc(values * sizeof(double));
     int64_t *rows = malloc((size_t)(2 * repetition * width) * sizeof(int64_t)), blocks = 0;
     int status = edges && rows ? 0 : -1;
     memset(costs, 0, (size_t)count * sizeof(double));
     if (!status) {
-        double *table = edges + 2 * span * antennas * cuts->blocks, *planar = table + 2 * span * width;
-        double *read = planar + 2 * span, *logs = read + 2 * span, energy = 0;
+        double *table = edges + 2 * span * antennas * cuts->blocks;
+        double *logs = table + 2 * span * width, energy = 0;
         const phasor back = {-cos(cuts->phase), sin(cuts->phase)};
         for (int64_t k = 0; k < cuts->blocks; k++) {
             const int64_t start = cuts->cuts[k] + lead;
@@ -138,13 +151,12 @@ static int edge_costs(const csync_cuts *cuts, int64_t width, int64_t repetition,
                 continue;
             for (int64_t antenna = 0; antenna < antennas; antenna++) {
                 double *edge = edges + 2 * span * (antenna * cuts->blocks + blocks);
-                read_planar(cuts->samples, antenna, start, span, planar, planar + span);
+                memset(edge, 0, (size_t)(2 * span) * sizeof(double));
+                add_samples(cuts->samples, antenna, start, span, (phasor){1, 0}, edge);
                 for (int64_t i = 0; i < 2 * span; i++)
-                    energy += square(planar[i]);
+                    energy += square(edge[i]);
                 if (lag)
-                    add_samples(cuts->samples, antenna, start + lag, span, back, planar, read);
-                for (int64_t i = 0; i < span; i++)
-                    edge[2 * i] = planar[i], edge[2 * i + 1] = planar[span + i];
+                    add_samples(cuts->samples, antenna, start + lag, span, back, edge);
             }
             blocks++;
         }
@@ -268,7 +280,7 @@ static double safest_start(csync_ofdm *self, const statistics *stats, const int6
     double *costs = TAKE(double, shifts), *slopes = TAKE(double, shifts);
     is_doubted |= !stats->lag || flat->stop - flat->start <= MAX(length / 4, 2);
     if (by_balance || !is_doubted) {
-        balance_costs(&cuts, costs, slopes, TAKE(double, 8 * (shifts + 1)));
+        balance_costs(&cuts, costs, slopes, TAKE(double, 10 * (shifts + 1)));
         const int64_t least = least_at(costs, shifts), low = MIN(least, usual), high = MAX(least, usual);
         const double fall = sum_between(slopes, low, high) * (least > usual ? -1 : 1);
         const double proof = fall / sqrt((double)(high - low) * stats->resolution + TINY);

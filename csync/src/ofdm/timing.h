@@ -159,7 +159,8 @@ static void measure_timing(csync_ofdm *self, const statistics *stats, const grid
     const int64_t cheap = self->length < EDGE_PREFIX ? TIMED_SAMPLES : CHEAP_SAMPLES;
     int64_t count = thin_out(self, stats, chosen, useful_symbols(stats, chosen), cheap);
     count -= !stats->lag && count > 2; /* no block follows the last pad to show its end */
-    const int64_t group = MAX(MIN(group_size(stats), count / 2), (count - 1) / MOST_GROUPS + 1);
+    const int64_t group = MAX(MIN(group_size(stats), count / 2), /* more groups help, but less and less */
+                              MAX((count - 1) / MOST_GROUPS + 1, (int64_t)sqrt((double)count / 4)));
     m->count = (count - 1) / group + 1;
     int64_t *starts = TAKE(int64_t, group);
     double *weights = TAKE(double, group), *sums = TAKE(double, 3 * width);

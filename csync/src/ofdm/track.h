@@ -450,7 +450,6 @@ static void step(csync_ofdm *self, const csync_ofdm_input *input, int is_last, c
     stream_state *state = &self->state;
     const int64_t origin = state->status.start - input->origin;
     open_window(self, input, origin, MIN(state->status.stop - state->status.start, input->samples.length - origin));
-    const double end = (double)self->window.length;
     double explained = state->given_until;
     /* A search finds a clean run again after a silence, but not a faint one. */
     if (state->run.is_tracking || (state->run.is_open && !state->run.last.is_clean))
@@ -459,24 +458,30 @@ static void step(csync_ofdm *self, const csync_ofdm_input *input, int is_last, c
         const piece *last = self->pieces + self->piece_count - 1;
         explained = symbol_start(self, last, last->stop);
     }
-    const double unsure = is_last ? 2 * self->period : held_back(self) / 2;
+    /* Where tracking ends, the search needs no more than a short window. */
+    const int64_t enough = nearest(explained) + window_length(self, SHORT_WINDOW);
+    if (state->is_short && self->piece_count && enough + self->margin < self->window.length) {
+        self->window.length = self->unfiltered.length = enough;
+        is_last = 0;
+    }
+    const double end = (double)self->window.length, unsure = is_last ? 2 * self->period : held_back(self) / 2;
     if (!self->piece_count || end - explained >= unsure)
         search(self, MAX(explained - CONTESTED * self->period, state->given_until));
     resolve_overlaps(self);
 
-    int64_t clean = 0;
+    int64_t plain = 0; /* symbols that need no longer window, less those that might */
     for (const piece *p = self->pieces; p < self->pieces + self->piece_count; p++)
-        clean += p->is_clean ? p->stop - p->first : p->first - p->stop;
+        plain += p->is_clean || p->evidence > AMPLE * self->config.threshold ? p->stop - p->first : p->first - p->stop;
     if (is_last) {
         join_pieces(self, 1, origin, tables);
         state->earliest = state->status.start + self->window.length;
         state->run.is_open = state->run.is_tracking = 0;
         state->given_until = -INFINITY;
         move_window(self, self->window.length, 1);
-    } else if (state->is_short && clean <= SHORT_RUN) {
+    } else if (state->is_short && plain <= SHORT_RUN) {
         move_window(self, 0, 0);
     } else {
-        move_window(self, join_pieces(self, 0, origin, tables), clean > SHORT_RUN);
+        move_window(self, join_pieces(self, 0, origin, tables), plain > SHORT_RUN);
     }
 }
 
