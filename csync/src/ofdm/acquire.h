@@ -209,17 +209,24 @@ static void add_trials(csync_ofdm *self, guard *guards, int64_t count, const pri
 {
     if (count < 2)
         return;
-    const statistics whole = summarize(self, guards, count, known->lag, NULL);
-    if (!known->known && !(whole.density * (double)whole.useful > PROMISING * known->threshold))
-        return;
+    /* Preambles would spoil an estimate of the noise, so they are found without one. */
+    statistics whole = {.lag = known->lag, .usual_energy = usual_energy_of(self, guards, count)};
+    double power = 0, total = TINY;
+    for (const guard *g = guards; g < guards + count; g++) {
+        const double share = MIN(g->energy / whole.usual_energy, 1);
+        power += share * norm(g->correlation);
+        total += share;
+    }
+    whole.correlation = sqrt(power / total);
     const size_t used = self->used;
     double *repeating = TAKE(double, count);
     repeating_energy(self, &whole, guards, count, repeating);
     for (int64_t first = 0, i = 0; i <= count; i++)
         if (i == count || repeating[i] > AUDIBLE * whole.usual_energy) {
             if (i - first > 1) {
-                const statistics packet = part_of(self, &whole, first, i);
-                split_at_silences(self, &packet, known);
+                const statistics packet = summarize(self, guards + first, i - first, known->lag, NULL);
+                if (known->known || packet.density * (double)packet.useful > PROMISING * known->threshold)
+                    split_at_silences(self, &packet, known);
             }
             first = i + 1;
             if (known->known && i > HISTORY)

@@ -224,18 +224,21 @@ static int64_t useful_symbols(const statistics *stats, int64_t *chosen)
 static double shoulder_of(const csync_ofdm *self, const statistics *stats)
 {
     const int64_t most = stats->density > GROUP_EVIDENCE ? 12 : MOST_GROUPS * group_size(stats);
-    double sides[2] = {0, 0}, total = 0, squares = TINY;
+    double sides[2] = {0, 0}, tops[2] = {0, 0}, total = 0, squares = TINY;
     for (int64_t i = 0; i < MIN(stats->count, most); i++) {
         const guard *g = stats->guards + spread_out(i, stats->count, most);
         for (int side = 0; side < 2; side++) {
             const double start = g->start + (side ? 2.0 : -2.0) * (double)self->length;
             const phasor found = correlation_of(contrast(self, start, stats->lag));
-            sides[side] += g->share * along(stats->direction, minus(found, stats->noise.background));
+            const double here = g->share * along(stats->direction, minus(found, stats->noise.background));
+            sides[side] += here;
+            tops[side] = MAX(tops[side], here);
         }
         total += g->share;
         squares += square(g->share);
     }
     const double luck = 1.5 / sqrt(2 * square(total) / squares * stats->noise.independent);
+    sides[0] -= stats->clear >= 3 ? tops[0] : 0; /* a burst's first guard may follow a preamble */
     return MAX(MAX(sides[0], sides[1]) / total - luck, 0);
 }
 
@@ -278,7 +281,8 @@ static double run_evidence(csync_ofdm *self, const statistics *stats)
 }
 
 /* For each of some guards, the energy beside it that repeats throughout, as a preamble does; zero
- * if none does. Such symbols look like a prefix everywhere, and say nothing of the timing. */
+ * if none does. Such symbols look like a prefix everywhere, and say nothing of the timing. Of the
+ * `stats` it needs the correlation, the usual energy and, if it is known, the noise. */
 static void repeating_energy(csync_ofdm *self, const statistics *stats, const guard *guards,
                              int64_t count, double *energies)
 {
@@ -287,34 +291,32 @@ static void repeating_energy(csync_ofdm *self, const statistics *stats, const gu
     if (!stats->lag || background > 0.7)
         return;
     const size_t used = self->used;
-    const double least = MAX(0.65 * stats->correlation, 0.35 + background / 2);
-    lag_sum *sums = TAKE(lag_sum, 2 * count);
-    double *others = TAKE(double, 2 * count);
+    const double least = square(MAX(0.65 * stats->correlation, 0.35 + background / 2));
+    double *powers = TAKE(double, 4 * count), *beside = powers + 2 * count, *others = TAKE(double, 2 * count);
     int64_t other_count = 0, repeats = 0;
     for (int64_t i = 0; i < 2 * count; i++) {
         /* The data after one guard are those before the next. */
-        const int is_shared = i && i % 2 == 0 &&
-                              guards[i / 2].start - guards[i / 2 - 1].start < 1.5 * self->period;
-        sums[i] = is_shared ? sums[i - 1] : sum_beside(self, guards[i / 2].start, i % 2, stats->lag);
-        if (along(stats->direction, (phasor){sums[i].re, sums[i].im}) > least * sums[i].energy)
-            repeats++;
-        else if (!is_shared && sums[i].energy > AUDIBLE * stats->usual_energy)
-            others[other_count++] = norm(correlation_of(sums[i]));
+        if (i && i % 2 == 0 && guards[i / 2].start - guards[i / 2 - 1].start < 1.5 * self->period) {
+            powers[i] = powers[i - 1], beside[i] = beside[i - 1];
+            continue;
+        }
+        const lag_sum sum = sum_beside(self, guards[i / 2].start, i % 2, stats->lag);
+        powers[i] = norm(correlation_of(sum)), beside[i] = sum.energy;
+        repeats += powers[i] > least;
+        if (powers[i] <= least && sum.energy > AUDIBLE * stats->usual_energy)
+            others[other_count++] = powers[i];
     }
+    /* What repeats all along a run is a tone, or a band too narrow to tell. */
+    const int is_steady = count > 2 * SLIDING_RUN && 3 * repeats > 2 * count;
     double independent = MIN(0.6 * (double)self->bins, BESIDE_SAMPLES);
-    if (repeats && other_count > 4) {
-        const double shown = log(2) / (median(self, others, other_count) + 1e-9);
-        independent = MIN(independent, shown);
-    }
-    for (int64_t i = 0; i < 2 * count && repeats; i++) {
-        const double aligned = along(stats->direction, correlation_of(sums[i]));
-        if (aligned > least && (evidence_of(aligned, independent) > REPEAT_PROOF ||
-                                (aligned > 0.9 && independent > 4)))
-            energies[i / 2] = MAX(energies[i / 2], sums[i].energy);
-    }
+    if (repeats && other_count > 4)
+        independent = clamp(log(2) / (median(self, others, other_count) + 1e-9), 0, independent);
+    for (int64_t i = 0; i < 2 * count && repeats && !is_steady; i++)
+        if (powers[i] > least && (evidence_of(sqrt(powers[i]), independent) > REPEAT_PROOF ||
+                                  (powers[i] > square(0.9) && independent > 4)))
+            energies[i / 2] = MAX(energies[i / 2], beside[i]);
     /* A preamble cut short fills only the windows next to a guard. */
-    if (stats->noise.independent > 6 && background < 0.3 && count < SHORT_WINDOW &&
-        stats->correlation > 0.5)
+    if (stats->noise.independent > 6 && background < 0.3 && stats->correlation > 0.5)
         for (int64_t i = 0; i < 2 * count; i++) {
             const double start = guards[i / 2].start + (i % 2 ? length : -length);
             const lag_sum sum = sum_at(self, start, self->length, stats->lag);

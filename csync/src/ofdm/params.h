@@ -78,6 +78,7 @@
 #define LEAST_PROFILE 1e-7 /* single-precision input is no cleaner */
 #define ROUNDING 1e-6      /* nor are its sums, which caps the SNR at 60 dB */
 #define WEAKEST_PATH 0.04  /* of the signal's power, for a path to be reported */
+#define SPOILED 5.0        /* times the usual mismatch, which echoes reach in 3% of guards */
 #define PATH_PROOF 5.0     /* standard errors of a path a guard or more from the rest */
 #define DOUBT 2.5          /* standard errors of interference on the floor, to look closer */
 #define NOISY_FLOOR 0.5    /* 1 / (1 + SNR) above which noise hides any interference */

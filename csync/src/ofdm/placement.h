@@ -350,6 +350,23 @@ static void guard_profile(csync_ofdm *self, const double *sums, int64_t width, i
         profile[i] = level > 0 ? MAX(energy[i] / level, ROUNDING) : 1;
 }
 
+/* Drops the guards that correlate far less than most, as after a click: they would look like an
+ * echo. Returns how many are left. */
+static int64_t without_spoiled(csync_ofdm *self, const statistics *stats, int64_t *chosen, int64_t count)
+{
+    if (count < 4 || stats->correlation < 1 - 1 / SPOILED)
+        return count;
+    double *mismatches = TAKE(double, count);
+    for (int64_t i = 0; i < count; i++)
+        mismatches[i] = 1 - magnitude(stats->guards[chosen[i]].correlation);
+    const double limit = SPOILED * MAX(median(self, mismatches, count), 0) + 0.01;
+    int64_t kept = 0;
+    for (int64_t i = 0; i < count; i++)
+        if (!(mismatches[i] > limit))
+            chosen[kept++] = chosen[i];
+    return kept;
+}
+
 /* Sets a piece's paths, FFT start, carrier, lag and noise. `stats` are of its symbols from
  * `first` on. */
 static void place_window(csync_ofdm *self, const statistics *stats, int64_t first, piece *p)
@@ -370,6 +387,7 @@ static void place_window(csync_ofdm *self, const statistics *stats, int64_t firs
             starts[count++] = i;
     }
     count = thin_out(self, stats, starts, count ? count : useful_symbols(stats, starts), CHEAP_SAMPLES);
+    count = without_spoiled(self, stats, starts, count);
     double *weights = TAKE(double, count), total = TINY, squares = TINY, origin = 0;
     for (int64_t i = 0; i < count; i++) {
         const guard *g = stats->guards + starts[i];
