@@ -112,7 +112,8 @@ static void fit_lines(csync_ofdm *self, statistics stats, const prior *known, in
             late[i] = m.late[i] + (g.period - self->period) * m.symbol[i];
         fit = robust_line(self, &m, late, 0.1 + length / 500);
         const double change = fabs(self->period + fit.slope - known->period);
-        const int is_real = REAL_DRIFT * fit.slope_error < change && change < limit;
+        const double proof = change > 3 * USUAL_DRIFT * self->period ? STEP_PROOF : REAL_DRIFT;
+        const int is_real = proof * fit.slope_error < change && change < limit;
         const double period = is_real ? self->period + fit.slope : known->period;
         fitted = (grid){g.origin + fit.y - (period - self->period) * fit.x, period, g.rotation};
         if (fabs(period - g.period) * count < (is_patterned ? 0.5 : 1 + length / 8))

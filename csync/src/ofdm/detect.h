@@ -329,8 +329,8 @@ static void repeating_energy(csync_ofdm *self, const statistics *stats, const gu
 /* Some of the useful symbols, for the tests that follow. */
 typedef struct { const statistics *stats; const int64_t *chosen; int64_t count; } excerpt;
 
-/* Whether most symbols have their energy in spikes, as radar and transponder replies do. */
-static int is_pulsed(csync_ofdm *self, const excerpt *some)
+/* Of a typical symbol's samples. */
+static double kurtosis_of(csync_ofdm *self, const excerpt *some)
 {
     enum { MOST = 7, WIDEST = 512 };
     const int64_t width = MIN(MAX(self->bins, some->stats->lag ? 64 : 0), WIDEST);
@@ -355,7 +355,7 @@ static int is_pulsed(csync_ofdm *self, const excerpt *some)
         }
         kurtoses[i] = squares * (double)width / (square(total) + TINY);
     }
-    return median(self, kurtoses, MIN(some->count, MOST)) > SPIKY;
+    return median(self, kurtoses, MIN(some->count, MOST));
 }
 
 /* The guards' weighted correlation with the samples `lag` later. */
@@ -416,7 +416,12 @@ static int is_false_alarm(csync_ofdm *self, const statistics *stats)
     const size_t used = self->used;
     int64_t *chosen = TAKE(int64_t, stats->count);
     const excerpt some = {stats, chosen, useful_symbols(stats, chosen)};
-    const int is_false = is_pulsed(self, &some) || is_carrier(self, &some) || is_sidelobe(self, &some);
+    /* Radar and transponders send spikes. A keyed carrier takes so few values that a guard can
+     * match perfectly by chance, so each of its independent samples proves one bit at most. */
+    const double kurtosis = kurtosis_of(self, &some);
+    const double bits = (double)stats->useful * stats->noise.independent;
+    const int is_false = kurtosis > SPIKY || (kurtosis < KEYED && bits * log(2) < self->config.threshold) ||
+                         is_carrier(self, &some) || is_sidelobe(self, &some);
     self->used = used;
     return is_false;
 }

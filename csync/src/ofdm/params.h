@@ -48,6 +48,7 @@
 #define REPEAT_PROOF 14.0    /* nats that the samples between guards repeat too */
 #define BESIDE_SAMPLES 256   /* at most, that are read between two guards to find a preamble */
 #define SPIKY 3.5            /* kurtosis of pulses; OFDM has 2 */
+#define KEYED 1.5            /* kurtosis, half-way to the 1 of a constant envelope */
 #define SIDELOBE_REACH 32    /* lags on each side; further out, sidelobes are too faint */
 #define SIDELOBE_RATIO 1.8   /* of a true peak to its first sidelobe, which is at least 4.6 */
 #define TESTED_SAMPLES 4096  /* of guard, in each test for a false alarm */
@@ -70,7 +71,7 @@
 #define CHEAP_SAMPLES 8192  /* of guard, which are folded for a profile even if fewer would do */
 #define TIMED_SAMPLES 65536 /* of guard, which are folded for the clock even if fewer would do */
 #define REAL_DRIFT 2.5      /* standard errors; a lesser drift is taken as none */
-#define STEP_PROOF 5.0      /* standard errors of a step or a bend */
+#define STEP_PROOF 5.0      /* standard errors of a step, a bend, or a drift beyond a crystal's */
 #define MOST_CUTS_DEEP 48   /* halvings of a run, which bounds the stack */
 #define PATTERN_NOISE 0.01  /* 1 / SNR below which pulse tails would outweigh a guard's edges */
 
@@ -81,6 +82,8 @@
 #define SPOILED 5.0        /* times the usual mismatch, which echoes reach in 3% of guards */
 #define PATH_PROOF 5.0     /* standard errors of a path a guard or more from the rest */
 #define DOUBT 2.5          /* standard errors of interference on the floor, to look closer */
+#define HARMLESS_FLOOR 1e-3 /* 1 / (1 + SNR) below which only the tails of pulses are left */
+#define BALANCE_PROOF 3.5  /* standard errors by which the interference must fall */
 #define NOISY_FLOOR 0.5    /* 1 / (1 + SNR) above which noise hides any interference */
 #define EDGE_PREFIX 64     /* samples; beyond it the balance method is as good, and cheaper */
 #define EDGE_GUARD 128     /* samples; beyond it edges that span the guard cost too much */

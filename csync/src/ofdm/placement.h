@@ -232,34 +232,76 @@ static double first_step(const steps *s, int64_t from, int way, double *both)
     return crossing(both, count, clamp(height / 2, threshold, 0.5));
 }
 
-/* Paths a guard or more apart leave no floor to show them. Returns the standard errors by which a
- * path's guard goes on beyond those found, and in `reach` how far; 0 if it is too weak. */
-static double further_path(const steps *s, int64_t from, int way, double *reach)
+/* How far a guard goes on beyond those of the paths found. Paths a guard or more apart leave no
+ * floor to show them. */
+static double further_path(const steps *s, int64_t from, int way)
 {
     const int64_t skipped = rounded_up(s->resolution), room = way > 0 ? s->width - from : from;
-    double total = 0, proof = 0, power = 0;
-    *reach = 0;
+    double total = 0, proof = PATH_PROOF, reach = 0;
     for (int64_t count = 1; count <= room - skipped && s->unexplained >= WEAKEST_PATH; count++) {
         total += 1 - rise_at(s, from, way, skipped + count - 1);
         const double here = total / sqrt((double)count * s->resolution) / s->top_noise;
         if ((double)count > s->resolution && here > proof) {
             proof = here;
-            power = total / (double)count;
-            *reach = (double)(skipped + count);
+            reach = total > 2 * WEAKEST_PATH * (double)count ? (double)(skipped + count) : 0;
         }
     }
-    *reach *= proof > PATH_PROOF && power > 2 * WEAKEST_PATH;
-    return proof;
+    return reach;
+}
+
+/* Whether a floor holds another path's interference, and not noise alone. In z[n] = y[n] - y[n + M]
+ * the other paths bring the same data some samples earlier or later, outside the floor. So the
+ * floor's middle is correlated with z at each such delay. `cuts` begin at that middle. */
+static int holds_interference(csync_ofdm *self, const csync_cuts *cuts, int64_t floor_width)
+{
+    enum { MIDDLE = 4, MOST_BLOCKS = 16 };
+    const int64_t reach = self->length + 3, span = 2 * reach + MIDDLE, delays = 2 * reach + 1;
+    const phasor back = {-cos(cuts->phase), sin(cuts->phase)};
+    double *z = TAKE(double, 2 * span), *sums = TAKE(double, 4 * delays + 2 * span);
+    double *turned = sums + 2 * delays, *powers = turned + 2 * delays, terms = 0;
+    memset(sums, 0, (size_t)(4 * delays + 2 * span) * sizeof(double));
+    for (int64_t k = 0; k < MIN(cuts->blocks, MOST_BLOCKS); k++) {
+        const int64_t start = cuts->cuts[spread_out(k, cuts->blocks, MOST_BLOCKS)] - MIDDLE / 2 - reach;
+        if (start < 0 || start + span + cuts->size > cuts->samples->length)
+            continue;
+        for (int64_t antenna = 0; antenna < cuts->samples->antennas; antenna++, terms += MIDDLE) {
+            memset(z, 0, (size_t)(2 * span) * sizeof(double));
+            add_samples(cuts->samples, antenna, start, span, (phasor){1, 0}, z);
+            add_samples(cuts->samples, antenna, start + cuts->size, span, back, z);
+            const double *middle = z + 2 * reach;
+            for (int64_t i = 0; i < 2 * delays; i++) {
+                double by_real = 0, by_imaginary = 0;
+                for (int n = 0; n < 2 * MIDDLE; n += 2) {
+                    by_real += middle[n] * z[i + n];
+                    by_imaginary += middle[n + 1] * z[i + n];
+                }
+                sums[i] += by_real;
+                turned[i] += by_imaginary;
+            }
+            for (int64_t i = 0; i < 2 * span; i++)
+                powers[i] += square(z[i]);
+        }
+    }
+    const double own = sum_between(powers, 2 * reach, 2 * (reach + MIDDLE)) / (terms + TINY);
+    double best = 0, total = 0, tried = 0;
+    for (int64_t d = 0; d < delays; d++)
+        if (2 * llabs(d - reach) > floor_width) {
+            const phasor sum = {sums[2 * d] + turned[2 * d + 1], sums[2 * d + 1] - turned[2 * d]};
+            const double nats = norm(sum) / (own * sum_between(powers, 2 * d, 2 * (d + MIDDLE)) + TINY);
+            best = MAX(best, nats);
+            total += nats;
+            tried++;
+        }
+    return best > log(tried + 1) + DOUBT || total > tried + DOUBT * sqrt(tried);
 }
 
 /* The safest FFT start, in samples after `starts`. A flat stretch of the profile may be a true
  * floor, whose middle is best. When echoes fill the guard it is only a step, and one of its ends
- * is right. That is in doubt if it is narrow, if a path shows beyond it, or if what it holds
- * correlates with the neighbouring blocks. Only then does the edge method run.
+ * is right. That is in doubt if it is narrow, high enough to hide a strong path, or seen to hold
+ * interference. Only then does the edge method run.
  * The start `is_pinned` if the interference rises at once on both sides. */
 static double safest_start(csync_ofdm *self, const statistics *stats, const int64_t *starts,
-                           int64_t count, const csync_floor *flat, const piece *p, int is_doubted,
-                           int *is_pinned)
+                           int64_t count, const csync_floor *flat, const piece *p, int *is_pinned)
 {
     const int64_t length = self->length, size = stats->lag ? nearest(p->lag) : self->bins;
     const double middle = (double)(flat->start + flat->stop) / 2;
@@ -278,16 +320,21 @@ static double safest_start(csync_ofdm *self, const statistics *stats, const int6
                              stats->lag != 0, p->phase};
     const size_t used = self->used;
     double *costs = TAKE(double, shifts), *slopes = TAKE(double, shifts);
-    is_doubted |= !stats->lag || flat->stop - flat->start <= MAX(length / 4, 2);
-    if (by_balance || !is_doubted) {
+    int is_doubted = !stats->lag || 3 * (flat->stop - flat->start) <= MAX(length, 9) || flat->level > WEAKEST_PATH;
+    if (!by_balance && !is_doubted && flat->level > HARMLESS_FLOOR) {
+        int64_t middles[PLACED_SYMBOLS];
+        csync_cuts centred = cuts;
+        for (int64_t i = 0; i < cuts.blocks; i++)
+            middles[i] = chosen[i] + length + usual;
+        centred.cuts = middles;
+        is_doubted = holds_interference(self, &centred, flat->stop - flat->start);
+    }
+    if (by_balance) {
         balance_costs(&cuts, costs, slopes, TAKE(double, 10 * (shifts + 1)));
         const int64_t least = least_at(costs, shifts), low = MIN(least, usual), high = MAX(least, usual);
         const double fall = sum_between(slopes, low, high) * (least > usual ? -1 : 1);
-        const double proof = fall / sqrt((double)(high - low) * stats->resolution + TINY);
-        best = by_balance && proof > 3.5 ? least : usual;
-        is_doubted = !by_balance && proof > DOUBT;
-    }
-    if (is_doubted) {
+        best = fall > BALANCE_PROOF * sqrt((double)(high - low) * stats->resolution) ? least : usual;
+    } else if (is_doubted) {
         /* Wider than the guard, so that an edge sees every path, however lone. */
         const int64_t width = MIN(MAX(length + MIN(length, EDGE_WIDTH), EDGE_WIDTH), size / 2);
         const int64_t copies = MIN(MAX(MAX(3, width / 16), (2 * width - 1) / cuts.blocks + 1), width);
@@ -429,14 +476,13 @@ static void place_window(csync_ofdm *self, const statistics *stats, int64_t firs
     /* The first path's guard ends where the floor does, and the last's begins where it does. */
     const int64_t inside = (flat.start + flat.stop) / 2;
     double early = (double)(inside - length) + first_step(&s, inside, 1, scratch);
-    double late = (double)inside - first_step(&s, inside, -1, scratch), earlier, later;
+    double late = (double)inside - first_step(&s, inside, -1, scratch);
     if (late < early)
         early = late = (early + late) / 2;
-    const double before = further_path(&s, MAX(nearest(early), 0), -1, &earlier);
-    const double after = further_path(&s, nearest(late) + length, 1, &later);
+    double earlier = further_path(&s, MAX(nearest(early), 0), -1);
+    double later = further_path(&s, nearest(late) + length, 1);
     int is_pinned;
-    const double cut = safest_start(self, stats, starts, count, &flat, p, MAX(before, after) > DOUBT,
-                                    &is_pinned);
+    const double cut = safest_start(self, stats, starts, count, &flat, p, &is_pinned);
     if (is_pinned && s.unexplained > WEAKEST_PATH && early + (double)length - late > 3) {
         earlier = MAX(early - cut + (double)length, 0); /* the floor was only a step */
         later = MAX(cut - late, 0);
