@@ -260,11 +260,13 @@ class Tracker:
 
     def process(self, chunk: ArrayLike) -> list[Symbol]:
         """As `process_batch`, with an object for each symbol. Making them takes the most time."""
-        return self._symbols(self._process(chunk, is_aligned=False))
+        batches = self._process(chunk, is_aligned=False)
+        return [symbol for batch in batches for symbol in self._symbols(batch)]
 
     def flush(self) -> list[Symbol]:
         """As `flush_batch`, with an object for each symbol."""
-        return self._symbols(self._settled(is_aligned=False, is_last=True))
+        batches = self._settled(is_aligned=False, is_last=True)
+        return [symbol for batch in batches for symbol in self._symbols(batch)]
 
     def __repr__(self) -> str:
         sizes = self._numerology
@@ -368,10 +370,7 @@ class Tracker:
         spectra, *columns = ([getattr(b, field.name) for b in batches] for field in fields(Batch))
         return Batch(np.concatenate(spectra, axis=-2), *map(np.concatenate, columns))
 
-    def _symbols(self, batches: list[Batch]) -> list[Symbol]:
-        if not batches:
-            return []
-        batch = self._joined(batches)
+    def _symbols(self, batch: Batch) -> list[Symbol]:
         windows = np.fft.ifft(np.moveaxis(batch.spectra, -2, 0).astype(complex), norm="ortho")
         starts, fft_starts, *others, cfos, snrs = (
             getattr(batch, field.name).tolist() for field in fields(Batch)[1:]

@@ -133,7 +133,7 @@ static void fit_lines(csync_ofdm *self, statistics stats, const prior *known, in
         if (is_clearer)
             return;
     }
-    const int64_t cut = depth < MOST_CUTS_DEEP ? change_point(self, &stats, &g, &m, &fit) : 0;
+    const int64_t cut = depth < MOST_CUTS_DEEP ? change_point(self, &stats, &g, &m, &fit, known->period) : 0;
     if (cut > 0 && cut < stats.count) {
         fit_lines(self, summarize(self, stats.guards, cut, stats.lag, NULL), known, depth + 1);
         fit_lines(self, summarize(self, stats.guards + cut, stats.count - cut, stats.lag, NULL), known, depth + 1);
@@ -261,11 +261,14 @@ static room room_of(const csync_ofdm *self, const piece *trial, const piece *con
     return r;
 }
 
-/* Trims or extends a trial's ends to the largest sum of memberships. `stats` are of its symbols. */
-static void fit_ends(csync_ofdm *self, const statistics *stats, const room *r, piece *p)
+/* Trims or extends a trial's ends to the largest sum of memberships. `stats` are of its symbols.
+ * A faint run that `goes_on` beyond the window keeps an end unless there is real doubt of it. */
+static void fit_ends(csync_ofdm *self, const statistics *stats, const room *r, int goes_on, piece *p)
 {
     const size_t used = self->used;
-    const member_model model = model_members(self, stats);
+    member_model model = model_members(self, stats);
+    goes_on &= stats->density < FAINT;
+    model.expected *= goes_on ? FADE : 1;
     const int64_t count = stats->count;
     int64_t depth = (int64_t)(END_REACH / clamp(stats->density, 0.05, 4));
     int64_t *symbols = TAKE(int64_t, count + 2 * END_REACH), members = 0, n = 0;
@@ -307,11 +310,14 @@ static void fit_ends(csync_ofdm *self, const statistics *stats, const room *r, p
     depth = MIN(depth, (good_count - 1) / 2);
     for (int way = -1; way <= 1 && good_count; way += 2) {
         int64_t i = good[way < 0 ? depth : good_count - 1 - depth], end = i;
-        for (double total = 0, best = -INFINITY; i >= 0 && i < n; i += way)
+        double total = 0, best = -INFINITY;
+        for (; i >= 0 && i < n; i += way)
             if ((total += gains[i]) > best) {
                 best = total;
                 end = i;
             }
+        if (goes_on && total > best - SILENT)
+            end = i - way;
         if (way < 0)
             p->first = symbols[end];
         else
@@ -343,7 +349,7 @@ static int confirm(csync_ofdm *self, piece *p, const room *r, const prior *known
     const size_t used = self->used;
     const int64_t tried = p->stop;
     statistics stats = read_run(self, p, p->whole_lag, &p->between_guards);
-    fit_ends(self, &stats, r, p);
+    fit_ends(self, &stats, r, known->known && !self->is_last, p);
     const int64_t count = p->stop - p->first, moved = llabs(p->first) + llabs(p->stop - tried);
     int64_t first = 0;
     int is_real = count >= 2;

@@ -98,6 +98,9 @@
 #define SHORT_WINDOW 256    /* symbols in a window while the signals are clean */
 #define AMPLE 5.0           /* times the threshold: evidence that times a run well enough */
 #define GROWTH 4            /* a grid is trusted this much further than it has been measured */
+#define FADE 0.7            /* of its correlation, that a tracked run is expected to keep */
+#define TRACKED_SHARE 0.15  /* of its usual evidence, that a tracked run must go on showing */
+#define LEAST_TRACKED 3.0   /* nats, that it must show at least */
 #define LOST 20.0           /* nats against a tracked run, at which it is given up */
 #define LOOP_MEMORY 400.0   /* symbols in which a measurement's weight falls by e */
 #define PATH_MEMORY 300.0   /* nats of earlier evidence that steady the window's place */

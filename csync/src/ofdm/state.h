@@ -66,7 +66,7 @@ struct csync_ofdm {
     float gain; /* a power of two that keeps squares within single precision */
     float *scaled_dc;  /* (antennas, DC_LANES): times the gain, and repeated to fill a vector */
     double power_unit; /* undoes the gain's square */
-    int is_out_of_memory;
+    int is_last, is_out_of_memory;
 
     piece *pieces, *trials;
     int64_t piece_count, trial_count, most_pieces;

@@ -2,10 +2,11 @@
  * change points, and the rotation of a pattern of guards. */
 
 /* For each group: its mean symbol number, how late it lies, its phase, and its outer symbols. A
- * typical group has a `weight` of 1. */
+ * typical group has a `weight` of 1. `plain_late` is by the whole guard's metric alone. */
 typedef struct {
     int64_t count, first[MOST_GROUPS], last[MOST_GROUPS];
     double symbol[MOST_GROUPS], late[MOST_GROUPS], phase[MOST_GROUPS], weight[MOST_GROUPS];
+    double plain_late[MOST_GROUPS];
 } measurements;
 
 /* Passes through (x, y). `scatter` is one point's standard error. */
@@ -89,8 +90,9 @@ static void fold_guards(csync_ofdm *self, const statistics *stats, const int64_t
 }
 
 /* The middle of a metric's top, which is steadier than its highest point when it is flat. */
-static double peak_centre(const double *metric, int64_t count, double level)
+static double peak_centre(const double *metric, int64_t count, double depth)
 {
+    const double level = metric[largest_at(metric, count)] - depth;
     double total = 0, moment = 0;
     for (int64_t i = 0; i < count; i++) {
         const double top = MAX(metric[i] - level, 0) + TINY;
@@ -111,9 +113,9 @@ static inline void moving_sums(const double *values, int64_t width, int64_t coun
 }
 
 /* Two paths give the whole guard's metric a flat peak, but the samples that they share have sharp
- * ends. So each group's fit to the run's cleanest stretch is added, as far as that is cleaner.
+ * ends. So each group's fit to the run's cleanest stretch is added, if that is cleaner.
  * `folds` is (groups, 2, width): the products along each group's own phase, and their energy. */
-static void sharpen_metrics(csync_ofdm *self, const statistics *stats, const double *folds,
+static int sharpen_metrics(csync_ofdm *self, const statistics *stats, const double *folds,
                             int64_t groups, int64_t width, double blocks, double *metrics)
 {
     const int64_t length = self->length, shifts = width - length + 1;
@@ -136,7 +138,7 @@ static void sharpen_metrics(csync_ofdm *self, const statistics *stats, const dou
     const double sharpness = clean / (1 - square(clean)) / (whole / (1 - square(whole))) - 1;
     const int64_t span = flat.stop - flat.start, before = flat.start - largest_at(overall, shifts);
     if (!(sharpness >= 0.5) || 8 * span < length || span >= length || llabs(before) >= length)
-        return;
+        return 0;
     for (int64_t n = 0; n < groups; n++) {
         const double *aligned = folds + 2 * n * width, *energy = aligned + width;
         for (int64_t i = 0; i < width; i++)
@@ -147,6 +149,7 @@ static void sharpen_metrics(csync_ofdm *self, const statistics *stats, const dou
             metrics[n * shifts + i] = (metrics[n * shifts + i] + sharpness * fit) / (1 + sharpness / 2);
         }
     }
+    return 1;
 }
 
 /* `stats` are of symbols 0, 1, ... of a grid that they lie near. */
@@ -167,7 +170,7 @@ static void measure_timing(csync_ofdm *self, const statistics *stats, const grid
     double *re = TAKE(double, 3 * shifts), *im = re + shifts, *energy = im + shifts;
     double *folds = TAKE(double, 2 * m->count * width), *metrics = TAKE(double, m->count * shifts);
     const double rho = stats->correlation;
-    double totals[MOST_GROUPS], total_weight = 0, squares = TINY;
+    double totals[MOST_GROUPS], origins[MOST_GROUPS], total_weight = 0, squares = TINY;
 
     for (int64_t n = 0; n < m->count; n++) {
         const int64_t *members = chosen + n * group, size = MIN(group, count - n * group);
@@ -197,7 +200,7 @@ static void measure_timing(csync_ofdm *self, const statistics *stats, const grid
         m->first[n] = members[0];
         m->last[n] = members[size - 1];
         m->symbol[n] = symbol / total;
-        m->late[n] = rounding / total - (double)reach;
+        origins[n] = rounding / total - (double)reach;
         m->phase[n] = stats->lag ? atan2(along(across, unit), along(stats->direction, unit)) : 0;
         /* A group of noise must not count, and a strong one no more than the rest. */
         const double found = stats->lag ? peak / (energy[best] + TINY) : 1 - 2 * energy[best] / total;
@@ -205,15 +208,15 @@ static void measure_timing(csync_ofdm *self, const statistics *stats, const grid
         total_weight += m->weight[n] = MAX(evidence - 3, 0.05 * evidence) + 1e-9;
         squares += square(m->weight[n]);
     }
-    if (count >= 16)
-        sharpen_metrics(self, stats, folds, m->count, width, sum_between(totals, 0, m->count), metrics);
     const double blur = (double)length / 32 * clamp(2 * (1 - rho), 0.2, 1);
     const double drop = MAX(MIN(0.4 * (double)group, 1.5), blur) * rho / (double)length;
     for (int64_t n = 0; n < m->count; n++) {
-        const double *metric = metrics + n * shifts;
-        m->late[n] += peak_centre(metric, shifts, metric[largest_at(metric, shifts)] - drop * totals[n]);
+        m->late[n] = m->plain_late[n] = origins[n] + peak_centre(metrics + n * shifts, shifts, drop * totals[n]);
         m->weight[n] = MIN(m->weight[n] * total_weight / squares, 1);
     }
+    if (count >= 16 && sharpen_metrics(self, stats, folds, m->count, width, sum_between(totals, 0, m->count), metrics))
+        for (int64_t n = 0; n < m->count; n++)
+            m->late[n] = origins[n] + peak_centre(metrics + n * shifts, shifts, drop * totals[n]);
     self->used = used;
 }
 
@@ -255,11 +258,15 @@ static int is_sustained(const double *misses, const int64_t *solid, int64_t coun
     return MIN(before, after) > 1 && (double)moved > 0.8 * (double)(before * after);
 }
 
+/* Whether the two sides of a step share a slope, have none, or have none and must fit better so. */
+typedef enum { SLOPED, LEVEL, BETTER_LEVEL } step_model;
+
 /* The group after a step in `y` of at least `least`; 0 if there is none. A step must stand out
  * from the changes between neighbours, which slow wandering does not. */
 static int64_t find_step(csync_ofdm *self, const measurements *m, const double *y, double least,
-                         int may_slope)
+                         step_model model)
 {
+    const int may_slope = model == SLOPED;
     int64_t solid[MOST_GROUPS], count = 0, index = 0;
     for (int64_t i = 0; i < m->count; i++)
         if (m->weight[i] > 0.2)
@@ -267,6 +274,7 @@ static int64_t find_step(csync_ofdm *self, const measurements *m, const double *
     if (count < 4 || y[largest_at(y, m->count)] - y[least_at(y, m->count)] < least / 2)
         return 0;
     line fit = least_squares(m->symbol, y, m->weight, m->count, 1);
+    const double slope = fit.slope;
     fit.slope *= may_slope;
     double misses[MOST_GROUPS], changes[MOST_GROUPS], total = 0, spread = TINY;
     for (int64_t i = 0; i < m->count; i++) {
@@ -295,6 +303,8 @@ static int64_t find_step(csync_ofdm *self, const measurements *m, const double *
             index = i + 1;
         }
     }
+    if (model == BETTER_LEVEL && strength < fabs(slope) * sqrt(spread))
+        return 0;
     least = MAX(least, 3 * noise);
     if (fabs(size) > least && strength > STEP_PROOF * noise &&
         is_sustained(misses, solid, count, index, size))
@@ -305,7 +315,7 @@ static int64_t find_step(csync_ofdm *self, const measurements *m, const double *
 
 /* The first symbol after a step that lies near the start of group `index`. */
 static int64_t place_of_step(const csync_ofdm *self, const statistics *stats, const grid *g,
-                             const measurements *m, int64_t index)
+                             const measurements *m, const double *lateness, int64_t index)
 {
     double late[2], total = 0, best = -INFINITY;
     phasor direction[2];
@@ -315,7 +325,7 @@ static int64_t place_of_step(const csync_ofdm *self, const statistics *stats, co
         phasor sum = {0, 0};
         for (int64_t i = first; i < (side ? MIN(index + 3, m->count) : index); i++) {
             weight += m->weight[i];
-            moment += m->weight[i] * m->late[i];
+            moment += m->weight[i] * lateness[i];
             sum.re += m->weight[i] * cos(m->phase[i]);
             sum.im += m->weight[i] * sin(m->phase[i]);
         }
@@ -344,13 +354,18 @@ static int64_t place_of_step(const csync_ofdm *self, const statistics *stats, co
 
 /* Where the timing or the carrier steps, or the middle if the timing bends; else 0. */
 static int64_t change_point(csync_ofdm *self, const statistics *stats, const grid *g,
-                            const measurements *m, const line *fit)
+                            const measurements *m, const line *fit, double usual_period)
 {
     const double least = least_timing_step(self);
-    int64_t index = find_step(self, m, m->phase, LEAST_PHASE_STEP, self->config.is_live);
-    index = index ? index : find_step(self, m, m->late, least, 1);
-    if (index)
-        return place_of_step(self, stats, g, m, index);
+    int64_t index = find_step(self, m, m->phase, LEAST_PHASE_STEP, self->config.is_live ? SLOPED : LEVEL);
+    if (index || (index = find_step(self, m, m->late, least, SLOPED)))
+        return place_of_step(self, stats, g, m, m->late, index);
+    /* A slope can absorb a step, and the clean stretch that its two sides share can hide it. */
+    double steady[MOST_GROUPS];
+    for (int64_t i = 0; i < m->count; i++)
+        steady[i] = m->plain_late[i] + (g->period - usual_period) * m->symbol[i];
+    if ((index = find_step(self, m, steady, 1.5 * least, BETTER_LEVEL)))
+        return place_of_step(self, stats, g, m, m->plain_late, index);
     if (m->count < 12)
         return 0;
     double squares[MOST_GROUPS], misses[MOST_GROUPS];

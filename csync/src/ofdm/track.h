@@ -10,6 +10,12 @@ static inline double phase_error_of(const piece *p)
     return 1 / sqrt(2 * p->density * (double)(p->stop - p->first) + 1);
 }
 
+/* The same, for the loop: clean guards show the phase better than their evidence says. */
+static inline double phase_variance_of(const piece *p)
+{
+    return square(phase_error_of(p)) * MIN(8 * p->noise, 1.5);
+}
+
 static inline double middle_of(const piece *p) { return (double)(p->first + p->stop - 1) / 2; }
 
 static inline int64_t longest_gap(const csync_ofdm *self)
@@ -107,7 +113,10 @@ static int64_t symbols_between(const csync_ofdm *self, const piece *last, const 
     allowed = MAX(allowed + 0.25 * (gap > 0) + step * 2 / 3, step);
     const double miss = agreed_miss(sure->grid.origin + sure->grid.period * (double)reached - target,
                                     sure->path - other->path);
-    return fabs(miss) <= MIN(allowed, (double)self->length / 4 + 1) ? gap : UNRELATED;
+    allowed = MIN(allowed, (double)self->length / 4 + 1);
+    if (gap <= 0 && MAX(last->density, p->density) < FAINT) /* their errors have long tails */
+        allowed = MAX(allowed, (double)self->length / 2);
+    return fabs(miss) <= allowed ? gap : UNRELATED;
 }
 
 /* Reads the open run's predicted guards, from symbol `first`, until a CUSUM test says that it has
@@ -116,7 +125,7 @@ static int64_t read_predicted(const csync_ofdm *self, guard *guards, int64_t fir
 {
     const piece *last = &self->state.run.last;
     const phasor direction = unit_at(last->phase);
-    const double expected = 0.7 * MIN(last->correlation, 0.85); /* lower, so that a fade passes */
+    const double expected = FADE * MIN(last->correlation, 0.85);
     double fallen = 0;
     for (int64_t i = 0, best = 0; i < count; i++) {
         guard *g = guards + i;
@@ -150,8 +159,8 @@ static void track(csync_ofdm *self)
     if (count < 2)
         return;
     /* Nothing is searched for, so a faint run needs only a part of what it has been showing. */
-    const double expected = 0.3 * last->density * (double)count;
-    const prior known = {last->whole_lag, last->grid.period, clamp(expected, 3, self->config.threshold),
+    const double expected = TRACKED_SHARE * last->density * (double)count;
+    const prior known = {last->whole_lag, last->grid.period, clamp(expected, LEAST_TRACKED, self->config.threshold),
                          -INFINITY, &last->grid, run->votes[last->grid.rotation] > SURE_ROTATION};
     guard *guards = TAKE(guard, count);
     add_trials(self, guards, read_predicted(self, guards, first, count), &known);
@@ -179,7 +188,7 @@ static void begin_run(csync_ofdm *self, const piece *p)
     *run = (run_state){.is_open = 1, .last = *p, .reference = p->path};
     run->timing = loop_from(middle, late - self->period * middle, p->timing_error,
                             p->drift * self->period, p->drift_error * self->period);
-    run->carrier = loop_from(middle, p->phase, phase_error_of(p) * sqrt(p->noise), 0, 10 * CARRIER_DRIFT);
+    run->carrier = loop_from(middle, p->phase, sqrt(phase_variance_of(p)), 0, 10 * CARRIER_DRIFT);
     correct_loop(&run->carrier, 0, 1, p->phase_slope, square(p->phase_slope_error));
     self->state.runs++;
 }
@@ -191,15 +200,16 @@ static void continue_run(csync_ofdm *self, const piece *p)
     const piece before = run->last;
     loop *timing = &run->timing, *carrier = &run->carrier;
     const double middle = middle_of(p), late = p->grid.origin + (p->grid.period - self->period) * middle;
-    /* A short piece's slope is too often an outlier. */
-    if (p->stop - p->first > SHORT_RUN)
+    /* A short or a faint piece's slope is too often an outlier. */
+    if (p->stop - p->first > SHORT_RUN && p->density > FAINT)
         correct_loop(timing, 0, 1, p->drift * self->period - timing->slope, square(p->drift_error * self->period));
     const double miss = late - timing->value - timing->slope * middle;
     const int is_far = fabs(miss) > least_timing_step(self) / 2;
     correct_loop(timing, 1, middle, is_far ? agreed_miss(miss, p->path - before.path) : miss, square(p->timing_error));
-    correct_loop(carrier, 0, 1, p->phase_slope - carrier->slope, square(p->phase_slope_error));
+    if (p->density > CLEAR)
+        correct_loop(carrier, 0, 1, p->phase_slope - carrier->slope, square(p->phase_slope_error));
     correct_loop(carrier, 1, middle, wrapped(p->phase - carrier->value - carrier->slope * middle),
-                 square(phase_error_of(p)) * p->noise);
+                 phase_variance_of(p));
 
     piece *last = &run->last;
     *last = *p;
@@ -450,6 +460,7 @@ static void step(csync_ofdm *self, const csync_ofdm_input *input, int is_last, c
     stream_state *state = &self->state;
     const int64_t origin = state->status.start - input->origin;
     open_window(self, input, origin, MIN(state->status.stop - state->status.start, input->samples.length - origin));
+    self->is_last = is_last;
     double explained = state->given_until;
     /* A search finds a clean run again after a silence, but not a faint one. */
     if (state->run.is_tracking || (state->run.is_open && !state->run.last.is_clean))
