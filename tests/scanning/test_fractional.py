@@ -20,6 +20,11 @@ def scan_resampled(rng, size, guards, count, used, up, down, told, ppm=0):
     return segment
 
 
+def slip(segment):
+    """The samples that the reported clock error comes to, over the whole segment."""
+    return abs(segment.clock_ppm or 0) * 1e-6 * (segment.stop - segment.start)
+
+
 @size_given_or_not
 @pytest.mark.parametrize(
     ("size", "guards", "count", "used", "up", "down"),
@@ -39,7 +44,7 @@ def test_the_sizes_keep_their_proportions(rng, told, size, guards, count, used, 
     assert segment.fft_size == pytest.approx(size * up / down, rel=1e-5)
     assert isinstance(segment.fft_size, int) == (size * up % down == 0)
     assert segment.guard_lengths == pytest.approx(np.multiply(guards, up / down), abs=0.005)
-    assert abs(segment.clock_ppm or 0) < 5
+    assert slip(segment) < 0.5
 
 
 @size_given_or_not
@@ -47,7 +52,7 @@ def test_a_guard_in_no_simple_proportion(rng, told):
     segment = scan_resampled(rng, 300, [37], 400, 240, 7, 6, told)
     assert segment.fft_size == 350
     assert segment.guard_lengths == pytest.approx([37 * 7 / 6], abs=0.01)
-    assert abs(segment.clock_ppm or 0) < 25
+    assert slip(segment) < 0.5
 
 
 @size_given_or_not

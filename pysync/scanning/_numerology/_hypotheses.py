@@ -21,16 +21,18 @@ _WHOLE_AT_OTHER_RATE = 0.03  # it is not, but the size is whole
 _FRACTIONAL_SIZE = 0.08
 _SIZE_RANGE = math.log(2048)  # sizes are log-uniform over this range, but for their roundness
 _REGULAR_SIZES = 250  # in that range have no prime factor above 5
-_IRREGULAR = 0.3  # of any other whole size, at another rate
+_IRREGULAR = 0.5  # of any other whole size, at another rate
 _CLOCKS = (0.9, 40e-6), (0.1, 600e-6)  # a crystal, and Doppler: each with its standard deviation
 _PROPORTION = 0.4  # of guards that add up to a fraction of the size, times its denominator
-_ANY_PROPORTION = 0.02  # density of any other ratio of guard to size
+_ANY_PROPORTION = 0.5  # density of any other ratio of guard to size
+_ANY_IF_REGULAR = 0.04  # times that, if the size has no prime factor above 5
 _PATTERN = 0.03  # of one long guard in a cycle of any one length
 _ODD_PATTERN = 0.01  # times that, if the transmitter's size is not a power of two
 _EXTRA = 0.5  # of a long guard's extra length, times that length in the transmitter's units
 
 # Log-likelihood ratios that a pattern's sawtooth must reach in order to count in full.
-_UNSEEN_PATTERN = 10.0  # since any period fits some pattern
+_RESAMPLED_PATTERN = 4.0  # if it fills a round frame, but its guards are not whole
+_UNUSUAL_PATTERN = 10.0  # if it fills no round frame
 _NEEDLESS_PATTERN = 24.0  # if a plain guard fits the period as well
 
 _ROUND_FRAME = 4  # a cycle's guards add up to a multiple of the size over this, in LTE and NR
@@ -57,6 +59,10 @@ class _Size:
     log_prior: float
     fixed: bool = True
     at_own_rate: bool = False
+
+    @property
+    def is_regular(self) -> bool:
+        return self.fixed and self.size % 1 == 0 and _is_regular(int(self.size))
 
 
 def _log_t(miss: Reals | float, error: Reals | float) -> Reals:
@@ -153,11 +159,11 @@ class _Ranking:
 
         divisor = np.gcd(np.gcd(short, extra), sent)
         odds = nominal.log_prior + np.log(_PROPORTION * np.gcd(total, sent) / sent / cycle)
-        # Patterns are there to fill a round frame. Any other must show in the timing.
-        is_odd = sent & (sent - 1) > 0
-        is_expected = nominal.fixed and _is_regular(round(nominal.size))
-        is_expected &= (total * _ROUND_FRAME % sent == 0) & (divisor * unit % 1 == 0) & ~is_odd
-        bar = np.where(total % cycle, np.where(is_expected, 0, _UNSEEN_PATTERN), _NEEDLESS_PATTERN)
+        # Any period fits some pattern, so the less usual one is, the more the timing must show it.
+        is_odd, is_round = sent & (sent - 1) > 0, total * _ROUND_FRAME % sent == 0
+        is_whole = nominal.is_regular & (divisor * unit % 1 == 0) & ~is_odd
+        conditions = [total % cycle == 0, ~is_round, ~is_whole]
+        bar = np.select(conditions, [_NEEDLESS_PATTERN, _UNUSUAL_PATTERN, _RESAMPLED_PATTERN], 0.0)
         evidence = self._pattern_evidence(extra * unit)
         pattern = np.log(_PATTERN * _EXTRA * divisor / np.maximum(extra, 1))
         pattern += math.log(_ODD_PATTERN) * is_odd
@@ -181,7 +187,9 @@ class _Ranking:
         by_size, cycle, extra = self._size / nominal.size - 1, self._cycle, self._extra
         drift = self._drift(nominal) * (abs(by_size) > 3 * self._error)
         short = self._period / (1 + drift) - nominal.size - extra / cycle
-        odds = nominal.log_prior + math.log(_ANY_PROPORTION)
+        odds = nominal.log_prior + math.log(
+            _ANY_PROPORTION * (_ANY_IF_REGULAR if nominal.is_regular else 1)
+        )
         if nominal.fixed:
             odds += float(_log_clock(by_size, self._error))
         width = np.minimum(2.5 * self._extra_error / (extra + 1e-9), 1)

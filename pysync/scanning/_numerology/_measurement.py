@@ -19,7 +19,7 @@ _GROUPS = 12  # of symbols, whose scatter gives the lag's standard error
 _LAG_STEPS = 0.5, 0.35, 0.25, 0.15  # of the correlation peak's width, in successive parabolas
 _KEPT = 0.3  # of each guard, in its middle; its ends favour shorter lags
 _PAD_STEPS = 33  # lengths tried in each round
-_PAD_ERROR = 0.5  # samples; the least, since only whole lengths are tried
+_PAD_ERROR = 0.3  # samples; the least, since only whole lengths are tried
 
 
 def strongest(runs: list[Run], most: int = 6) -> list[Run]:

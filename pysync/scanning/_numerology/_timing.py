@@ -26,7 +26,8 @@ _MOST_RUNS = 48
 _MOST_SKIPPED = 4  # periods between runs that may be steps of one sawtooth
 _MOST_STEP = 3.5  # guards, by which a long one may be longer
 _LEAST_NOISE = 0.02  # of the power; below it, the pulses' tails would count for more than edges
-_MOST_ROUNDS = 10  # of detection and regression; the scale is halved whenever the grid has settled
+_MOST_TRIES = 3  # at one scale of the detector, which is halved whenever the grid has settled
+_WORSE = 1.25  # times the last variance, which shows that a scale is too fine
 _FINEST_SCALE = 1.0  # samples
 _OUTLIER = 4.0  # standard deviations of a timing error
 _CAUTION = 12.0  # degrees of freedom, at which an estimated variance is doubled
@@ -311,17 +312,16 @@ def guard_timings(chunk: Chunk, runs: list[Run], lag: float) -> Timings:
     if (joined := _joined(examined))[0][-1] < owners[-1]:
         models.append(_Regression(*joined, detector.weights, bias))
 
-    edges, best = np.array([times, times]), None
+    edges, best, tries = np.array([times, times]), None, 0
     scale = max(like.numerology.shortest / 2, _FINEST_SCALE)
-    for _ in range(_MOST_ROUNDS):
-        if (errors := detector.errors(edges, scale)) is None:
-            break
+    while scale >= _FINEST_SCALE and (errors := detector.errors(edges, scale)) is not None:
         fit = min((model.fit(edges + errors) for model in models), key=lambda fit: fit.cost)
-        if best and fit.variance > 1.1 * best.variance:
+        if best and fit.variance > _WORSE * best.variance:
             break
-        is_settled = (fit.edges - edges).std() < scale / 10
-        best, edges = fit, fit.edges
-        is_exact = fit.variance < (bias / 3) ** 2 * len(times)
-        if is_settled and (is_exact or (scale := scale / 2) < _FINEST_SCALE):
-            break
+        is_settled = (fit.edges - edges).std() < scale / 20
+        best, edges, tries = fit, fit.edges, tries + 1
+        if is_settled and fit.variance < (bias / 3) ** 2 * len(times):
+            break  # more precision would be lost in the bias
+        if is_settled or tries == _MOST_TRIES:
+            scale, tries = scale / 2, 0
     return best.timings if best else Timings.plain(like)
