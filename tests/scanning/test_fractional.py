@@ -66,3 +66,16 @@ def test_a_clock_error_is_told_from_the_remainder(rng, told):
 def test_whole_sizes_at_another_rate_are_integers(rng, told):
     segment = scan_resampled(rng, 1024, [80] + [72] * 6, 70, 600, 5, 4, told)
     assert repr((segment.fft_size, segment.guard_lengths)) == repr((1280, (100, *[90] * 6)))
+
+
+def test_a_whole_guard_stays_whole_beside_a_fractional_size(rng):
+    segment = scan_resampled(rng, 2048, [144], 80, 1200, 25, 24, False, ppm=-25)
+    assert segment.fft_size == pytest.approx(2048 * 25 / 24 * (1 - 25e-6), abs=0.01)
+    assert repr(segment.guard_lengths) == "(150,)"
+
+
+def test_a_size_that_is_given_rounded_leaves_its_remainder_to_the_guard(rng):
+    y = resample_poly(sim.random_blocks(600, 64, 16, subcarriers=52, rng=rng), 25, 24)
+    (segment,) = pysync.scan(sim.add_noise(y, 15, rng), fft_size=67).segments
+    assert segment.guard_lengths == pytest.approx([80 * 25 / 24 - 67], abs=0.01)
+    assert slip(segment) < 0.5

@@ -40,7 +40,6 @@ _ROUND_FRAME = 4  # a cycle's guards add up to a multiple of the size over this,
 _TAIL = 12  # degrees of freedom of the errors' t distribution, since channels bias the estimates
 _LEAST_EXTRA = 1 / 64  # of a guard
 _TOTALS = np.arange(-8, 9)  # samples round the measured sum of a cycle's guards
-_MOST_LISTED = 8
 
 
 @dataclass(frozen=True)
@@ -132,15 +131,24 @@ class _Ranking:
         """The clock error that the lag shows, drawn towards none by the widest prior."""
         return (self._size / nominal.size - 1) / (1 + (self._error / _CLOCKS[-1][1]) ** 2)
 
-    def _best(self, odds: Reals, size: Reals | float, short: Reals, extra: Reals) -> Hypothesis:
+    def _best(
+        self, nominal: _Size, odds: Reals, short: Reals, extra: Reals, scale: Reals | float = 1.0
+    ) -> Hypothesis:
+        """The likeliest of these guards, with all its lengths times its `scale`."""
         index = np.unravel_index(odds.argmax(), odds.shape)
         size, length, more = (
-            float(np.broadcast_to(a, odds.shape)[index]) for a in (size, short, extra)
+            float(np.broadcast_to(each * scale, odds.shape)[index])
+            for each in (nominal.size, short, extra)
         )
+        guards = np.array([length + more] + [length] * (int(self._cycle.flat[index[0]]) - 1))
+        # A fractional size takes in the clock's error, which must not spoil whole guards.
+        if not nominal.fixed and np.allclose(guards, guards.round(), 2 * _CLOCKS[0][1], 0):
+            size, guards = size + float(np.mean(guards - guards.round())), guards.round()
         decimals = 3 if size >= 1000 else 4  # so that rounding adds no clock error to speak of
-        guards = [length + more] + [length] * (int(self._cycle.flat[index[0]]) - 1)
-        whole = [plain_number(round(value, decimals)) for value in (size, *guards)]
-        return Hypothesis(Numerology(whole[0], tuple(whole[1:]), self._guard), float(odds[index]))
+        size, *lengths = (
+            plain_number(round(value, decimals)) for value in (size, *guards.tolist())
+        )
+        return Hypothesis(Numerology(size, tuple(lengths), self._guard), float(odds[index]))
 
     def in_proportion(self, nominal: _Size) -> Hypothesis:
         """The best whose guards are whole at this size or, at another rate, at a power of two."""
@@ -180,24 +188,23 @@ class _Ranking:
         is_possible &= (cycle == 1) | (extra >= _LEAST_EXTRA * short)
         scale = 1.0 if nominal.fixed else 1 + drift
         odds = np.where(is_possible, odds, -np.inf)
-        return self._best(odds, nominal.size * scale, short * unit * scale, extra * unit * scale)
+        return self._best(nominal, odds, short * unit, extra * unit, scale)
 
     def as_measured(self, nominal: _Size) -> Hypothesis:
         """The best whose guards are in no simple proportion to the size."""
         by_size, cycle, extra = self._size / nominal.size - 1, self._cycle, self._extra
         drift = self._drift(nominal) * (abs(by_size) > 3 * self._error)
         short = self._period / (1 + drift) - nominal.size - extra / cycle
-        odds = nominal.log_prior + math.log(
-            _ANY_PROPORTION * (_ANY_IF_REGULAR if nominal.is_regular else 1)
-        )
+        density = _ANY_PROPORTION * (_ANY_IF_REGULAR if nominal.is_regular else 1)
+        plain = nominal.log_prior + math.log(density)
         if nominal.fixed:
-            odds += float(_log_clock(by_size, self._error))
+            plain += float(_log_clock(by_size, self._error))
         width = np.minimum(2.5 * self._extra_error / (extra + 1e-9), 1)
         evidence = self._evidence - (_NEEDLESS_PATTERN - self._evidence).clip(0)
-        odds = odds + (cycle > 1) * (np.log(_PATTERN * _EXTRA * width) + evidence)
+        odds = plain + (cycle > 1) * (np.log(_PATTERN * _EXTRA * width) + evidence)
         is_possible = (short >= 1) & (short + extra <= nominal.size)
         is_possible &= (cycle == 1) | (extra >= _LEAST_EXTRA * short)
-        return self._best(np.where(is_possible, odds, -np.inf), nominal.size, short, extra)
+        return self._best(nominal, np.where(is_possible, odds, -np.inf), short, extra)
 
 
 def ranked_hypotheses(
@@ -207,10 +214,11 @@ def ranked_hypotheses(
 
     All have the `given` size, if there is one.
     """
-    ranking, found = _Ranking(size, error, timings, guard), []
-    for nominal in _nominal_sizes(size, error, given):
-        found.append(ranking.in_proportion(nominal))
-        if not nominal.at_own_rate:
-            found.append(ranking.as_measured(nominal))
-    found.sort(key=lambda hypothesis: -hypothesis.log_odds)
-    return [hypothesis for hypothesis in found[:_MOST_LISTED] if hypothesis.log_odds > -math.inf]
+    ranking, nominals = _Ranking(size, error, timings, guard), _nominal_sizes(size, error, given)
+    found = [ranking.in_proportion(nominal) for nominal in nominals]
+    found += [ranking.as_measured(nominal) for nominal in nominals if not nominal.at_own_rate]
+    odds: dict[Numerology, float] = {}
+    for each in found:  # whole sizes may come about at either rate
+        odds[each.numerology] = np.logaddexp(odds.get(each.numerology, -math.inf), each.log_odds)
+    ranked = sorted(odds.items(), key=lambda item: -item[1])
+    return [Hypothesis(sizes, float(value)) for sizes, value in ranked if value > -math.inf]

@@ -26,6 +26,7 @@ _LEAST_BLOCKS = 2.5  # of the least size, in a gap that is worth a look
 _AMPLE_EVIDENCE = 3000.0  # log-likelihood ratio of the symbols that the sizes are measured on
 _LEAST_SYMBOLS, _MOST_SYMBOLS = 4 * LONGEST_CYCLE, 8192  # of those
 _LEAST_SAMPLES = 2**17  # of those, so that a fractional period is right to about 1 ppm
+_MOST_ERROR = 0.1  # relative standard error of a size that counts as measured
 _UNMEASURED = 0.01  # relative standard error of a size that says nothing of the clock
 _LEAST_APART = 512  # periods; gaps that are closer are timed as one, since each costs a margin
 _LEAST_GAINED = 3  # symbols that a new numerology must add
@@ -73,16 +74,15 @@ def _hypotheses(chunk: Chunk, runs: list[Run], query: Query) -> list[Hypothesis]
     """Measure the runs, and rank the numerologies that fit; none if they cannot be measured."""
     rough, given = runs[0].numerology, query.size
     size, error = prefix_lag(chunk, runs) if rough.prefixed else (rough.size, math.inf)
-    if given and not abs(size - given) + error < 2 * MOST_DRIFT * given + 2 * min(
-        error, 0.1 * given
-    ):
+    is_measured = error < _MOST_ERROR * size
+    if given and not (is_measured and abs(size - given) < 2 * MOST_DRIFT * given + 3 * error):
         size, error = given, _UNMEASURED * given
     timings = guard_timings(chunk, runs, size * rough.prefixed)
     period = float(timings.periods[0])
     if not (given or rough.prefixed):
         pad, error = pad_length(chunk, runs)
         size = period - pad
-    if not (given or (error < 0.1 * size and size + 1.5 < period < 2.1 * size)):
+    if not (given or (error < _MOST_ERROR * size and size + 1.5 < period < 2.1 * size)):
         return []
     return ranked_hypotheses(size, error, timings, query.guard, given)
 

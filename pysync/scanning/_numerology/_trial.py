@@ -124,7 +124,8 @@ def _guard_profile(chunk: Chunk, run: Run) -> Complexes:
     times, weights = _sampled(run, 4 * _MOST_SAMPLES)
     starts, period = np.rint(times).astype(np.int64), round(run.period)
     lag = run.numerology.fft_size * run.numerology.prefixed
-    weights = (weights if lag else 1.0) * (starts + period + lag <= chunk.length)
+    is_inside = starts + period + lag <= chunk.length
+    weights = np.where(is_inside, weights if lag else 1.0, 0.0)
     sums = chunk.fold(starts, weights, period, len(starts), lag)[:, 0]
     return np.asarray(sums[0] + 1j * sums[1] if lag else sums[2] + 0j)
 
