@@ -398,14 +398,21 @@ static int find_rotation(const columns *t, const float *rows, double reach, rota
     float *products = (float *)(series + length), *scores = products + 2 * MOST_LAG * t->padded;
     double power, total = 0, squares = 0;
     const double chance = autocorrelate(t, rows, count, lags, series, products, &power);
-    rotation found = search_rotation(t, products, lags, reach);
+    const double pairs = lags - lags * (lags + 1) / (2 * (double)count);
+    /* Points that are this coherent as they stand are near the peak, and need no search. */
+    floats still = all_floats(0);
+    for (int l = 0; l < lags; l++)
+        EACH_VECTOR(c, t)
+            still += cell(t, products, l, c).re;
+    rotation found = {0, 0, 0};
+    if (!(sum_floats(still) > PSK_COHERENCE * power * pairs))
+        found = search_rotation(t, products, lags, reach);
     int is_peak = 1;
     for (int round = 0; round < 3 && is_peak; round++)
         is_peak = polish_rotation(t, products, lags, &found, scores);
     for (int64_t c = 0; c < t->width; c++)
         total += scores[c], squares += (double)scores[c] * scores[c];
     const double scatter = sqrt(fabs(squares - total * total / (double)t->width));
-    const double pairs = lags - lags * (lags + 1) / (2 * (double)count);
     is_peak &= total > MAX(ROTATION_PROOF * sqrt(chance), AGREEMENT * scatter);
     found.coherence =
         is_peak && fabs(found.slope) <= 1.5 * reach ? MIN(total / (power * pairs), 0.999) : 0;

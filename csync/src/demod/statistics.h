@@ -35,9 +35,34 @@ static void read_bins(const csync_grid *grid, int64_t antenna, int64_t symbol, d
             row[i] = (float)scale * ((const float *)grid->data)[first + i];
 }
 
+#define FEW_VALUES 64 /* up to which all comparisons, in vectors, are quicker than a merge */
+
+/* Each value's rank is the number of smaller keys. A key is the value's bits, which rise with it,
+ * but for the last six, which hold its index: so no two are equal, even if they are NaN. */
+static void rank_indices(const double *values, int64_t count, int64_t *order)
+{
+    int64_t keys[FEW_VALUES];
+    const int64_t padded = (count + 7) / 8 * 8;
+    memcpy(keys, values, (size_t)count * sizeof(double));
+    for (int64_t i = 0; i < count; i++)
+        keys[i] = ((keys[i] < 0 ? keys[i] ^ INT64_MAX : keys[i]) & -FEW_VALUES) | i;
+    for (int64_t i = count; i < padded; i++)
+        keys[i] = INT64_MAX;
+    for (int64_t i = 0; i < count; i++) {
+        int64_t rank = 0;
+        for (int64_t j = 0; j < padded; j++)
+            rank += keys[j] < keys[i];
+        order[rank] = i;
+    }
+}
+
 /* The indices by rising value: a merge sort, whose comparisons need no branch. */
 static void sort_indices(const double *values, int64_t count, int64_t *order, int64_t *spare)
 {
+    if (count <= FEW_VALUES) {
+        rank_indices(values, count, order);
+        return;
+    }
     int64_t *from = order, *to = spare;
     for (int64_t i = 0; i < count; i++)
         order[i] = i;
