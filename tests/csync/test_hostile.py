@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import csync
+from pysync import sim
 from tests.support import gaussian
 
 REFUSALS = ValueError, TypeError, OverflowError, MemoryError, FloatingPointError, BufferError
@@ -46,11 +47,30 @@ def demodulation_calls(rng):
     }
 
 
+def synchronize(size, guards, is_prefixed, lookahead, threshold, slack, is_live, y, origin, until):
+    engine = csync.Synchronizer(size, guards, is_prefixed, 1, lookahead, threshold, slack, is_live)
+    return engine.process(y, origin, True, until)
+
+
+def synchronizer_calls(rng):
+    y, dc = sim.random_blocks(60, 16, [5, 4], rng=rng).astype("c8")[None], np.zeros(1, complex)
+    sums, cuts = rng.random((3, 30)), 41 * np.arange(20)
+    return {
+        synchronize: (16.0, np.array([5.0, 4.0]), True, 16, 15.0, 0.0, True, y, 0, 10**6),
+        csync.peak: (y,),
+        csync.dc_and_power: (y,),
+        csync.prefix_phase: (sums, 3, 19),
+        csync.find_floor: (sums[0], 10.0, 8, True, 1.5),
+        csync.edge_costs: (y, dc, cuts, 9, 16, 4, 0.1, 8, 3),
+        csync.balance_costs: (y, dc, cuts, 9, 16, 4, 0.1),
+    }
+
+
 def calls():
     rng = np.random.default_rng(0)
     y, x, dc = gaussian(rng, 2, 200), rng.random(200), np.zeros(2, complex)
     table, rows = csync.lag_table(y[0], 4, 20, 40, 10), np.arange(8).reshape(2, 4)
-    cells, single = rng.random((3, 9, 20), np.float32), y.astype("c8")
+    single = y.astype("c8")
     grams = csync.delayed_gram(y[:, :50], y[:, None, 50:90])
     return {
         csync.constant_modulus: (y[0], y[1, :5], 0.01),
@@ -60,17 +80,15 @@ def calls():
         csync.signed_counts: (y[0], np.ones((2, 31), np.int8), 0.1),
         csync.fold: (y, dc, np.arange(0, 100, 20), x[:5], 20, 2, 16, x[:3]),
         csync.running_sums: (single, dc, 16, 2),
-        csync.window_sums: (x[:90].reshape(30, 3), x[:4] * 20, x[:9] * 5, 2.5),
         csync.lag_table: (y[0], 4, 20, 40, 10),
         csync.gram_matrix: (table, rows, 3),
         csync.eigenvalue_sums: (table, rows, 0, 20, 2),
         csync.log_determinants: (table, rows, 0, 20, 1e-9, 1e-30),
         csync.delayed_gram: (y[:, :50], y[:, None, 50:90]),
         csync.window_fits: (grams, 11, 3, 1e-6),
-        csync.standardize: (cells, 1e-3, True),
-        csync.best_path: (cells[:2] * 9, 16, 8, 3.0, 1.0, 1.0),
         csync.likeliest_symbols: (y, y[:, :3], y[0, :4]),
         **demodulation_calls(rng),
+        **synchronizer_calls(rng),
     }
 
 
@@ -102,7 +120,8 @@ def spoiled(array):
 
 
 def test_every_kernel_is_tried():
-    others = {"active_variant", "available_variants", "select_variant", "uses_lapack", "Resonators"}
+    others = {"active_variant", "available_variants", "select_variant", "uses_lapack"}
+    others |= {"Resonators", "Synchronizer"}  # through resonate and synchronize
     kernels = {name for name in csync.__all__ if callable(getattr(csync, name))} - others
     assert kernels <= {function.__name__ for function in calls()}
 
@@ -118,6 +137,30 @@ def test_bad_arguments_are_survived_and_change_nothing(function, variant):
             with suppress(*REFUSALS):
                 function(*good[:place], bad, *good[place + 1 :])
     np.testing.assert_equal(function(*good), expected)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_synchronizer_survives_any_sizes_and_samples(seed, variant):
+    rng = np.random.default_rng(seed)
+    size, guard = int(2 ** rng.uniform(2, 9)), rng.choice(["cp", "zp"])
+    guards = rng.integers(1, max(size // rng.choice([1, 4, 16]), 1) + 1, rng.choice([1, 1, 2, 7]))
+    antennas, is_live = rng.choice([1, 1, 3]), rng.random() < 0.5
+    bursts = [
+        sim.random_blocks(int(2 ** rng.uniform(0, 9.5)), size, guards, guard, rng=rng)
+        for _ in range(3)
+    ]
+    y = np.concatenate([np.pad(burst, rng.integers(3 * size)) for burst in bursts])
+    y = sim.add_noise(np.tile(np.convolve(y, [1, 0, 0.7]), (antennas, 1)), rng.uniform(-5, 90), rng)
+    y = y.astype("c8")
+    if rng.random() < 0.4:
+        y[0, rng.integers(y.shape[1], size=3)] = rng.choice([np.nan, np.inf, 1e38, 1e18])
+    sizes = size + rng.choice([0, 0.4]), guards + rng.choice([0, 0.3]) * (guards < size)
+    lookahead, slack = int(2 ** rng.uniform(4, 11)), rng.choice([0, size / 2])
+    engine = csync.Synchronizer(*sizes, guard == "cp", antennas, lookahead, 3, slack, is_live)
+    symbols, fits, _ = engine.process(y, is_last=True)
+    assert fits["count"].sum() == len(symbols)
+    assert engine.window[0] == y.shape[1]
+    assert np.all((symbols["fft_start"] >= 0) & (symbols["fft_start"] < y.shape[1]))
 
 
 def test_the_sanitizers_are_built_in_just_when_asked_for():

@@ -26,11 +26,16 @@ static inline double evidence_of(double correlation, double independent)
 
 static inline void read_guard(const csync_ofdm *self, guard *g, double start, int64_t lag)
 {
-    const lag_sum sum = contrast(self, start, lag);
-    fetch_guard(self, start + 3 * self->period, lag);
+    const int64_t whole = nearest(start);
+    reading *last = self->readings + (int64_t)(clamp(start, 0, (double)self->window.length) / self->period);
+    if (last->lag != lag || llabs(last->start - whole) > self->length / SAME_GUARD) {
+        const lag_sum sum = contrast(self, start, lag);
+        fetch_guard(self, start + 2 * self->period, lag);
+        *last = (reading){whole, lag, correlation_of(sum), sum.energy};
+    }
     g->start = start;
-    g->energy = sum.energy;
-    g->correlation = correlation_of(sum);
+    g->energy = last->energy;
+    g->correlation = last->correlation;
 }
 
 static void read_guards(const csync_ofdm *self, guard *guards, const grid *g, int64_t first,

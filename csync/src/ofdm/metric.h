@@ -168,7 +168,7 @@ static ALWAYS_INLINE lag_sum contrast(const csync_ofdm *self, double start, int6
 /* The processor's own prefetch cannot follow one guard to the next. */
 static inline void fetch_guard(const csync_ofdm *self, double start, int64_t lag)
 {
-    const int64_t first = nearest(start), count = MIN(self->length, 64);
+    const int64_t first = nearest(start), count = MIN(self->length, 256);
     if (first < 0 || first + lag + count >= self->window.length)
         return;
     for (const float *y = row_of(&self->window, 0) + 2 * first, *end = y + 2 * count; y < end; y += 16) {

@@ -38,6 +38,7 @@
 #define NOISE_COLUMNS 12     /* windows, at most, between two guards */
 #define STRONG_WINDOWS 48    /* in all, at least, if the guards are strong; 25% error in the variance */
 #define NOISE_SAMPLES 65536  /* in those windows, at most; 0.4% error in the variance */
+#define SAME_GUARD 64        /* a shift by this part of a guard is not worth reading again */
 #define CLEAR 7.0            /* nats at which one symbol shows its guard by itself */
 #define QUIET 0.2            /* of the usual energy: below it, a symbol may be empty */
 #define LOUD 5.0             /* of the usual energy: above it, interference */
@@ -46,7 +47,7 @@
 #define LEAST_GUARD_SAMPLES 24  /* in a run; fewer match by chance when samples are coarse */
 #define SHORT_RUN 32         /* symbols, up to which the noise estimate's own error matters */
 #define REPEAT_PROOF 14.0    /* nats that the samples between guards repeat too */
-#define BESIDE_SAMPLES 256   /* at most, that are read between two guards to find a preamble */
+#define BESIDE_SAMPLES 128   /* at most, that are read between two guards to find a preamble */
 #define SPIKY 3.5            /* kurtosis of pulses; OFDM has 2 */
 #define KEYED 1.5            /* kurtosis, half-way to the 1 of a constant envelope */
 #define SIDELOBE_REACH 32    /* lags on each side; further out, sidelobes are too faint */

@@ -50,6 +50,9 @@ typedef struct {
     run_state run;
 } stream_state;
 
+/* The guard last read in one period of the window. Several stages read each, and memory is slow. */
+typedef struct { int64_t start, lag; phasor correlation; double energy; } reading;
+
 enum { DC_LANES = 8 };
 
 struct csync_ofdm {
@@ -68,6 +71,7 @@ struct csync_ofdm {
     double power_unit; /* undoes the gain's square */
     int is_last, is_out_of_memory;
 
+    reading *readings;
     piece *pieces, *trials;
     int64_t piece_count, trial_count, most_pieces;
 
@@ -143,7 +147,8 @@ static void keep_within(const csync_ofdm *self, piece *p, double start, double s
     while (p->first < p->stop && symbol_start(self, p, p->stop) > stop)
         p->stop--;
     p->after_preamble &= p->first == first;
-    p->phase += p->phase_slope * (double)(p->first + p->stop - 2 * first - count) / 2;
+    if (fabs(p->phase_slope) > REAL_DRIFT * p->phase_slope_error)
+        p->phase += p->phase_slope * (double)(p->first + p->stop - 2 * first - count) / 2;
     p->evidence *= (double)(p->stop - p->first) / (double)MAX(count, 1);
 }
 

@@ -97,10 +97,11 @@ static int64_t symbols_between(const csync_ofdm *self, const piece *last, const 
 
     double phase = run->anchor_phase, error = run->anchor_error;
     if (self->config.is_live) {
-        const double ahead = (double)(last->stop + gap - p->first) + middle_of(p) - middle_of(last);
-        const double slope = p->phase_slope_error < last->phase_slope_error ? p->phase_slope : last->phase_slope;
-        phase = last->phase + slope * ahead;
-        error = hypot(phase_error_of(last), ahead * MIN(last->phase_slope_error, CARRIER_DRIFT));
+        const loop *l = &run->carrier;
+        const double middle = p->grid.origin + p->grid.period * middle_of(p);
+        const double ahead = (middle - run->last.grid.origin) / self->period;
+        phase = l->value + l->slope * ahead;
+        error = sqrt(MAX(l->vv + ahead * (2 * l->vs + ahead * l->ss), 0));
     }
     if (fabs(wrapped(p->phase - phase)) > MAX(LEAST_PHASE_STEP, 3 * hypot(error, phase_error_of(p))))
         return UNRELATED;
@@ -358,10 +359,10 @@ static void move_window(csync_ofdm *self, int64_t samples, int is_short)
     state->is_short = is_short && symbols > 2 * SHORT_WINDOW;
     if (state->is_short)
         symbols = MIN(symbols, MAX(run->is_tracking ? GROWTH * run->count : 0, SHORT_WINDOW));
-    samples = MAX(samples, state->earliest - state->status.start);
+    samples = MAX(samples, state->status.keep - state->status.start);
     state->status.start += samples;
     state->status.stop = state->status.start + window_length(self, symbols);
-    state->status.keep = MAX(state->status.start - 4 * self->margin, state->earliest);
+    state->status.keep = MAX(state->status.start - 4 * self->margin, MAX(state->status.keep, state->earliest));
     state->given_until -= (double)samples;
     run->last.grid.origin -= (double)samples;
     run->timing.value -= (double)samples;
@@ -405,7 +406,7 @@ static int64_t join_pieces(csync_ofdm *self, int is_last, int64_t origin, csync_
             /* A run is timed in a window that begins with it, so what came before has no say. */
             if (!is_whole && !was_anchored && (self->config.is_live || p.stop - p.first < SHORT_WINDOW / 2)) {
                 state->is_anchored = 1;
-                return MAX(first_guard(self, &p) - 2 * self->margin - self->length, -4 * self->margin);
+                return first_guard(self, &p) - 2 * self->margin - self->length;
             }
             renumber(self, &p, p.first);
             begin_run(self, &p);
@@ -453,6 +454,8 @@ static void open_window(csync_ofdm *self, const csync_ofdm_input *input, int64_t
     for (int64_t i = 0; i < DC_LANES * self->window.antennas; i++)
         self->scaled_dc[i] = (float)(self->gain * self->dc[i / DC_LANES * 2 + i % 2]);
     self->piece_count = 0;
+    for (int64_t slot = 0; slot <= (int64_t)((double)length / self->period); slot++)
+        self->readings[slot].lag = -1;
 }
 
 static void step(csync_ofdm *self, const csync_ofdm_input *input, int is_last, csync_ofdm_tables *tables)
@@ -564,7 +567,7 @@ static csync_ofdm *create(const csync_ofdm_config *config)
 
     const double bytes = scratch_bytes(&sizes);
     const size_t pieces = (size_t)sizes.most_pieces * sizeof(piece);
-    const size_t fixed = sizeof sizes + 2 * pieces + (size_t)((5 + DC_LANES / 2) * config->antennas) * sizeof(double);
+    const size_t fixed = sizeof sizes + 2 * pieces + (size_t)sizes.most_rows * sizeof(reading) + (size_t)((5 + DC_LANES / 2) * config->antennas) * sizeof(double);
     csync_ofdm *self = bytes < 1e11 ? malloc(fixed + (size_t)bytes + 64) : NULL;
     if (!self)
         return NULL;
@@ -572,7 +575,8 @@ static csync_ofdm *create(const csync_ofdm_config *config)
     self->config.guards = self->guards;
     self->pieces = (piece *)(self + 1);
     self->trials = self->pieces + self->most_pieces;
-    self->dc = (double *)(self->trials + self->most_pieces);
+    self->readings = (reading *)(self->trials + self->most_pieces);
+    self->dc = (double *)(self->readings + self->most_rows);
     self->unfiltered_dc = self->dc + 2 * config->antennas;
     self->power = self->unfiltered_dc + 2 * config->antennas;
     self->scaled_dc = (float *)(self->power + config->antennas);
