@@ -283,7 +283,9 @@ def _may_improve(plain: Outcome, numerology: Numerology, threshold: float, origi
     if chunk.length < 4 * length or covered < _FILLED * chunk.length:
         return True
     longest = max(plain.runs, key=lambda run: run.count)
-    start = min(max((longest.start + longest.stop - length) // 2 - origin, 0), chunk.length - length)
+    start = min(
+        max((longest.start + longest.stop - length) // 2 - origin, 0), chunk.length - length
+    )
     excerpt = replace(chunk, samples=chunk.samples[:, start : start + length])
     before = _outcome(FrontEnd(), excerpt, numerology, threshold, 0)
     after = _improved(before, numerology, threshold, 0)

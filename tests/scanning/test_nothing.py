@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 import pysync
 from asv_bench.benchmarks.others import draw
 from pysync import sim
+from tests.scanning.scenes import LTE
 from tests.support import gaussian
 
 COUNT = 100_000
@@ -84,6 +85,17 @@ def test_nor_is_a_short_code_that_ends_as_it_begins(rng, samples_per_chip):
 )
 def test_near_misses(guard, kind, seed):
     assert pysync.scan(draw(kind, seed), guard=guard).segments == []
+
+
+@pytest.mark.parametrize(
+    ("sizes", "kind", "seed"),
+    [
+        pytest.param((128, LTE), "coloured noise", 39, id="as alike beside the guards as in them"),
+        pytest.param((64, 16), "frequency keying", 35, id="a few bits that match by chance"),
+    ],
+)
+def test_near_misses_with_the_sizes_given(sizes, kind, seed):
+    assert pysync.scan(draw(kind, seed), None, *sizes).segments == []
 
 
 def test_short_bursts_with_another_guard(rng):

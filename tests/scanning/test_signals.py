@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 import pysync
 from pysync import sim
@@ -242,3 +243,78 @@ def test_the_long_guard_is_placed_whatever_the_load(rng, sent, delay):
     (segment,) = pysync.scan(scene.silence(200).samples(20), None, 128, LTE).segments
     missed = round((segment.start - 308) / (960 / 7))
     assert segment.guard_lengths == tuple(np.roll(LTE, -missed))
+
+
+def test_a_path_more_than_a_guard_before_the_strongest_is_the_first(rng):
+    scene = lone_burst(rng, 256, 400, 16, taps=[0.45, *[0] * 19, 1])
+    (segment,) = scan(scene, scene.samples(20), 16).segments
+    assert segment.delay_spread == pytest.approx(20, abs=1.5)
+
+
+def test_a_clock_that_speeds_up_steadily_is_followed(rng):
+    sent = sim.random_blocks(400, 256, 32, subcarriers=160, rng=rng)
+    times = np.arange(len(sent) - 50.0)
+    times += 50 * (times / len(times)) ** 2
+    y = sim.add_noise(sim._impairments._sample_at(sent, times), 20, rng)
+    starts = np.concatenate([s.symbol_starts for s in pysync.scan(y, None, 256, 32).segments])
+    truth = np.interp(288 * np.arange(len(starts)), times, np.arange(len(times)))
+    assert len(starts) >= 399
+    assert np.quantile(abs(starts - truth), 0.95) <= 1.5
+
+
+@pytest.mark.parametrize("cut", [(5, None), (None, -5), (5, -5)])
+def test_a_symbol_that_is_cut_short_is_no_echo(rng, cut):
+    for _ in range(10):
+        y = sim.add_noise(sim.random_blocks(12, 64, 16, rng=rng), 30, rng)[slice(*cut)]
+        (segment,) = pysync.scan(y, None, 64, 16).segments
+        assert segment.start == (75 if cut[0] else 0)
+        assert segment.delay_spread < 1
+
+
+def test_one_spoiled_guard_is_no_echo(rng):
+    y = Scene(rng, 64).silence(300).burst(14, 16).silence(300).samples(30)
+    y[300 + 7 * 80 + 3 :][:13] = 0
+    (segment,) = pysync.scan(y, None, 64, 16).segments
+    assert (segment.start, segment.stop) == (300, 300 + 14 * 80)
+    assert segment.delay_spread < 1
+
+
+def test_a_run_does_not_go_on_through_another_signal(rng):
+    scene = Scene(rng, 64).burst(300, 16).add(sim.random_blocks(400, 128, 32, rng=rng))
+    found = scan(scene, scene.burst(50, 16).samples(20), 16)
+    assert [len(segment.fft_starts) for segment in found.segments] == [300, 50]
+
+
+@pytest.mark.parametrize("guard", ["cp", "zp"])
+@pytest.mark.parametrize("snr_db", [15, None])
+def test_empty_symbols_are_marked(rng, guard, snr_db):
+    sent = np.ones(200)
+    sent[[20, 50, 51, 52, *range(120, 150)]] = 0
+    sent[[70, 71]] = 0.4  # lightly loaded
+    scene = lone_burst(rng, 128, 200, 32, guard, sent=sent)
+    (segment,) = scan(scene, scene.samples(snr_db), 32).segments
+    assert len(segment.fft_starts) == 200
+    assert segment.empty_symbols.tolist() == np.flatnonzero(sent == 0).tolist()
+
+
+def test_a_segment_that_an_end_cuts_is_marked(rng):
+    scene = Scene(rng, 64).burst(20, 16).silence(1003).burst(20, 16).silence(777).burst(20, 16)
+    y = scene.samples(20)[30:-30]
+    assert [s.is_cut for s in scan(scene, y, 16).segments] == [True, False, True]
+    (middle,) = pysync.scan(y, None, 64, 16, start=2000, stop=3500).segments
+    assert middle.is_cut
+
+
+@pytest.mark.parametrize(
+    ("size", "guards", "up", "down"), [(64, [16], 25, 24), (128, LTE, 5, 4), (1024, [72], 125, 96)]
+)
+def test_fractional_sizes_are_taken_as_given(rng, size, guards, up, down):
+    sent = sim.random_blocks(280, size, guards, subcarriers=size // 2, rng=rng)
+    y, ratio = sim.add_noise(resample_poly(sent, up, down), 20, rng), up / down
+    lengths = tuple(ratio * each for each in guards)
+    (segment,) = pysync.scan(y, None, size * ratio, lengths).segments
+    assert (segment.fft_size, segment.guard_lengths) == (size * ratio, lengths)
+    assert type(segment.fft_size) is (int if size == 128 else float)
+    assert segment.clock_ppm == pytest.approx(0, abs=15)
+    starts = ratio * np.append(0, np.cumsum(size + np.resize(guards, 279)))
+    assert segment.symbol_starts == pytest.approx(starts, abs=1.5)

@@ -11,12 +11,13 @@ typedef struct {
 } prior;
 
 /* The energies within which a run's members lie. */
-typedef struct { double expected, quietest, loudest; } member_model;
+typedef struct {
+    double expected, quietest, loudest;
+} member_model;
 
 static member_model model_members(csync_ofdm *self, const statistics *stats)
 {
-    /* A little below the run's own, since first and last symbols meet ramps and gain changes. */
-    member_model model = {clamp(stats->correlation, 0.05, 0.85), 0, INFINITY};
+    member_model model = {clamp(stats->correlation, 0.05, BEST_EXPECTED), 0, INFINITY};
     enum { MOST = 256 };
     double energies[MOST];
     int64_t count = 0;
@@ -37,7 +38,8 @@ static member_model model_members(csync_ofdm *self, const statistics *stats)
 /* The log-likelihood ratio of a correlation `found`, if a guard would have the `expected` one. */
 static inline double guard_odds(double found, double expected, double independent)
 {
-    return MIN(independent, 32) * log((1 - square(expected)) / square(1 - expected * MIN(found, 1)));
+    return MIN(independent, 32) *
+           log((1 - square(expected)) / square(1 - expected * MIN(found, 1)));
 }
 
 /* The log-likelihood ratio that a guard is one of the run's, by its correlation and its energy. */
@@ -47,12 +49,14 @@ static double membership(const csync_ofdm *self, const statistics *stats, const 
     const phasor excess = excess_of(stats, g);
     double found = at_any_phase ? magnitude(excess) : along(stats->direction, excess);
     double oddness = model->quietest / (g->energy + 1e-9 * model->quietest + TINY);
-    if (!stats->lag) { /* any signal's end looks like a pad, so the block must be full, and no louder */
+    if (!stats->lag) { /* any signal's end looks like a pad, so the block must be full, and no
+                          louder */
         const double size = (double)self->bins, scale = 2 * (double)self->length / size;
         oddness = 1;
         for (int half = 2; half >= 1; half--) {
-            const double data = scale * sum_at(self, g->start - half * size / 2, self->bins / 2, 0).energy +
-                                1e-9 * model->quietest + TINY;
+            const double data =
+                scale * sum_at(self, g->start - half * size / 2, self->bins / 2, 0).energy +
+                1e-9 * model->quietest + TINY;
             oddness = MAX(oddness, MAX(model->quietest / data, data / model->loudest));
             /* Half a block shows the data's level better than the few samples before the pad. */
             const double pad = g->energy * (1 - g->correlation.re) / 2;
@@ -91,7 +95,8 @@ static void fit_lines(csync_ofdm *self, statistics stats, const prior *known, in
     grid fitted = coarse_grid(self, &stats, known), g;
     if (known->known) {
         fitted = *known->known;
-        const int64_t first = nearest((stats.guards[0].start - window_start(self, &fitted, 0)) / fitted.period);
+        const int64_t first =
+            nearest((stats.guards[0].start - window_start(self, &fitted, 0)) / fitted.period);
         fitted.origin += fitted.period * (double)first;
         fitted.rotation = place_of(self, &fitted, first);
     }
@@ -133,10 +138,12 @@ static void fit_lines(csync_ofdm *self, statistics stats, const prior *known, in
         if (is_clearer)
             return;
     }
-    const int64_t cut = depth < MOST_CUTS_DEEP ? change_point(self, &stats, &g, &m, &fit, known->period) : 0;
+    const int64_t cut =
+        depth < MOST_CUTS_DEEP ? change_point(self, &stats, &g, &m, &fit, known->period) : 0;
     if (cut > 0 && cut < stats.count) {
         fit_lines(self, summarize(self, stats.guards, cut, stats.lag, NULL), known, depth + 1);
-        fit_lines(self, summarize(self, stats.guards + cut, stats.count - cut, stats.lag, NULL), known, depth + 1);
+        fit_lines(self, summarize(self, stats.guards + cut, stats.count - cut, stats.lag, NULL),
+                  known, depth + 1);
         return;
     }
     if (!(fabs(fit.slope) <= limit + 4 * fit.slope_error))
@@ -144,10 +151,15 @@ static void fit_lines(csync_ofdm *self, statistics stats, const prior *known, in
     const line turning = least_squares(m.symbol, m.phase, m.weight, m.count, 1e-3);
     const double error = fit.scatter / sqrt(sum_between(m.weight, 0, m.count));
     self->trials[self->trial_count++] = (piece){
-        .grid = fitted, .stop = stats.count, .whole_lag = stats.lag, .rotation_lead = lead,
+        .grid = fitted,
+        .stop = stats.count,
+        .whole_lag = stats.lag,
+        .rotation_lead = lead,
         .between_guards = stats.noise,
-        .drift = fit.slope / self->period, .drift_error = MIN(fit.slope_error / self->period, 1),
-        .timing_error = fitted.period == known->period ? error : hypot(error, fit.slope_error * count / 2),
+        .drift = fit.slope / self->period,
+        .drift_error = MIN(fit.slope_error / self->period, 1),
+        .timing_error =
+            fitted.period == known->period ? error : hypot(error, fit.slope_error * count / 2),
         .phase_slope = self->config.is_live ? turning.slope : 0,
         .phase_slope_error = MIN(turning.slope_error, 1),
     };
@@ -155,8 +167,9 @@ static void fit_lines(csync_ofdm *self, statistics stats, const prior *known, in
 
 static statistics part_of(csync_ofdm *self, const statistics *whole, int64_t first, int64_t stop)
 {
-    return stop - first == whole->count ? *whole
-                                        : summarize(self, whole->guards + first, stop - first, whole->lag, NULL);
+    return stop - first == whole->count
+               ? *whole
+               : summarize(self, whole->guards + first, stop - first, whole->lag, NULL);
 }
 
 /* Unrelated bursts may lie on nearly one grid, so those between silences are timed alone. */
@@ -172,10 +185,14 @@ static void split_at_silences(csync_ofdm *self, const statistics *stats, const p
     double *totals = TAKE(double, count + 1);
     totals[0] = 0;
     for (int64_t i = 0; i < count; i++)
-        totals[i + 1] = totals[i] + membership(self, stats, &model, stats->guards + i, stats->guards[i].is_clear);
+        totals[i + 1] = totals[i] + membership(self, stats, &model, stats->guards + i,
+                                               stats->guards[i].is_clear);
 
     /* Islands of members lie between the silences. One that is loud holds another signal. */
-    typedef struct { int64_t first, stop; int is_burst, after_other; } island;
+    typedef struct {
+        int64_t first, stop;
+        int is_burst, after_other;
+    } island;
     island *islands = TAKE(island, count + 1);
     int64_t found = 0;
     int after_other = 0;
@@ -183,11 +200,13 @@ static void split_at_silences(csync_ofdm *self, const statistics *stats, const p
         int64_t stop = i, loud = 0;
         for (; stop < count && totals[stop + 1] - totals[stop] < 2; stop++)
             loud += stats->guards[stop].share > 0.5;
-        const double needed = i == 0 || stop == count ? DOUBTED : SILENT; /* fit_ends() can take an end back */
+        const double needed =
+            i == 0 || stop == count ? DOUBTED : SILENT; /* fit_ends() can take an end back */
         if (i == count || totals[stop] - totals[i] < -needed) {
             const double evidence = totals[i] - totals[first];
             if (evidence > ISLAND) {
-                islands[found++] = (island){first, i, i - first > 1 && evidence > BURST, after_other};
+                islands[found++] =
+                    (island){first, i, i - first > 1 && evidence > BURST, after_other};
                 after_other = 0;
             }
             after_other |= loud > MOST_SPOILED && totals[stop] - totals[i] < -BURST;
@@ -225,8 +244,10 @@ static void add_trials(csync_ofdm *self, guard *guards, int64_t count, const pri
     for (int64_t first = 0, i = 0; i <= count; i++)
         if (i == count || repeating[i] > AUDIBLE * whole.usual_energy) {
             if (i - first > 1) {
-                const statistics packet = summarize(self, guards + first, i - first, known->lag, NULL);
-                if (known->known || packet.density * (double)packet.useful > PROMISING * known->threshold)
+                const statistics packet =
+                    summarize(self, guards + first, i - first, known->lag, NULL);
+                if (known->known ||
+                    packet.density * (double)packet.useful > PROMISING * known->threshold)
                     split_at_silences(self, &packet, known);
             }
             first = i + 1;
@@ -237,22 +258,26 @@ static void add_trials(csync_ofdm *self, guard *guards, int64_t count, const pri
 }
 
 /* Where a trial's guards may start at all, and where its neighbours' begin. */
-typedef struct { double limits[2], neighbours[2]; } room;
+typedef struct {
+    double limits[2], neighbours[2];
+} room;
 
 static room room_of(const csync_ofdm *self, const piece *trial, const piece *const beside[2],
                     const prior *known)
 {
     const double length = (double)self->length, period = trial->grid.period;
     const double earliest = known->earliest + (trial->whole_lag ? 0 : self->config.size);
-    room r = {{MAX(earliest, -length / 2), (double)(self->window.length - trial->whole_lag) - length / 2},
-              {-INFINITY, INFINITY}};
+    room r = {
+        {MAX(earliest, -length / 2), (double)(self->window.length - trial->whole_lag) - length / 2},
+        {-INFINITY, INFINITY}};
     for (int end = 0; end < 2; end++) {
         const piece *other = beside[end];
         if (!other)
             continue;
         const double outward = end ? 1 : -1;
         const double facing = guard_start(self, &other->grid, end ? 0 : other->stop - 1);
-        const double apart = outward * (facing - guard_start(self, &trial->grid, end ? trial->stop - 1 : 0));
+        const double apart =
+            outward * (facing - guard_start(self, &trial->grid, end ? trial->stop - 1 : 0));
         r.neighbours[end] = facing - outward * 3.5 * period;
         /* A neighbour on nearly the same grid was parted from this trial for a reason. */
         if (apart > period / 2 && fabs(remainder(apart, period)) < length / 2)
@@ -263,7 +288,8 @@ static room room_of(const csync_ofdm *self, const piece *trial, const piece *con
 
 /* Trims or extends a trial's ends to the largest sum of memberships. `stats` are of its symbols.
  * A faint run that `goes_on` beyond the window keeps an end unless there is real doubt of it. */
-static void fit_ends(csync_ofdm *self, const statistics *stats, const room *r, int goes_on, piece *p)
+static void fit_ends(csync_ofdm *self, const statistics *stats, const room *r, int goes_on,
+                     piece *p)
 {
     const size_t used = self->used;
     member_model model = model_members(self, stats);
@@ -297,8 +323,9 @@ static void fit_ends(csync_ofdm *self, const statistics *stats, const room *r, i
     for (int64_t i = 0; i < n; i++) {
         const int is_beyond = symbols[i] < 0 || symbols[i] >= count;
         const double gain = membership(self, stats, &model, guards + i, 0), start = guards[i].start;
-        gains[i] = repeating[i] > AUDIBLE * guards[i].energy ? -EMPTY_COST
-                                                             : MAX(gain, -EMPTY_COST) - 0.2 * is_beyond;
+        gains[i] = repeating[i] > AUDIBLE * guards[i].energy
+                       ? -EMPTY_COST
+                       : MAX(gain, -EMPTY_COST) - 0.2 * is_beyond;
         const int is_taken = gains[i] < 0 && (start < r->neighbours[0] || start > r->neighbours[1]);
         if (is_beyond && (is_taken || repeating[i] > AUDIBLE * stats->usual_energy))
             gains[i] = -INFINITY;
@@ -336,7 +363,8 @@ static int is_after_preamble(csync_ofdm *self, const statistics *stats, const pi
     return MAX(repeating[0], repeating[1]) > AUDIBLE * stats->usual_energy;
 }
 
-static statistics read_run(csync_ofdm *self, const piece *p, int64_t lag, const noise_estimate *noise)
+static statistics read_run(csync_ofdm *self, const piece *p, int64_t lag,
+                           const noise_estimate *noise)
 {
     guard *guards = TAKE(guard, p->stop - p->first);
     read_guards(self, guards, &p->grid, p->first, p->stop - p->first, lag);
@@ -359,15 +387,10 @@ static int confirm(csync_ofdm *self, piece *p, const room *r, const prior *known
         const noise_estimate noise = stats.noise;
         stats = read_run(self, p, stats.lag, 8 * moved > count ? NULL : &noise);
         first = p->first;
-        if (tried < MIN(count, 5)) { /* the symbols gained may show that the guards slide */
-            const int64_t before = self->trial_count;
-            fit_lines(self, stats, known, MOST_CUTS_DEEP);
-            is_real = self->trial_count > before;
-            self->trial_count = before;
-        }
     }
-    is_real = is_real && stats.useful >= 2 && (p->evidence = run_evidence(self, &stats)) >= known->threshold;
-    if ((is_real = is_real && !is_false_alarm(self, &stats))) {
+    p->evidence = is_real && stats.useful >= 2 ? run_evidence(self, &stats) : 0;
+    is_real = p->evidence >= known->threshold && !is_false_alarm(self, &stats);
+    if (is_real) {
         place_window(self, &stats, first, p);
         p->whole_lag = stats.lag;
         p->density = stats.density;
@@ -377,42 +400,28 @@ static int confirm(csync_ofdm *self, piece *p, const room *r, const prior *known
         p->between_guards = stats.noise;
         p->after_preamble = is_after_preamble(self, &stats, p);
         /* No filter could show it much better. A narrow band gains from one sooner. */
-        p->is_clean = p->noise < (stats.resolution < 2.5 ? 0.45 : 0.15) &&
-                      magnitude(stats.noise.background) <= 0.05 && fabs(p->lag - (double)stats.lag) < 0.75;
+        p->is_clean = p->noise < (stats.resolution < NARROW ? CLEAN_NOISE : CLEAN_NOISE / 3) &&
+                      magnitude(stats.noise.background) <= CLEAN_BACKGROUND &&
+                      fabs(p->lag - (double)stats.lag) < 0.75;
         keep_within(self, p, -EDGE_SLACK, (double)self->window.length + EDGE_SLACK);
     }
     self->used = used;
     return is_real && p->stop - p->first >= 2;
 }
 
-/* Moves the trials that prove real to the pieces. One that does not must not stay in its
- * neighbours' way, so those are judged again without it. */
+/* Moves the trials that prove real to the pieces. */
 static void confirm_trials(csync_ofdm *self, const prior *known)
 {
-    const size_t used = self->used;
-    const int64_t count = MIN(self->trial_count, self->most_pieces - self->piece_count);
-    const piece *trials = self->trials;
-    piece *found = self->pieces + self->piece_count;
-    int64_t *places = TAKE(int64_t, count), real = 0;
-    for (int64_t i = 0; i < count; i++) {
-        const piece *const beside[2] = {real ? trials + places[real - 1] : NULL,
-                                        i + 1 < count ? trials + i + 1 : NULL};
-        const room r = room_of(self, trials + i, beside, known);
-        found[real] = trials[i];
-        if (confirm(self, found + real, &r, known))
-            places[real++] = i;
+    const piece *end = self->trials + self->trial_count, *last_real = NULL;
+    for (const piece *trial = self->trials; trial < end && self->piece_count < self->most_pieces;
+         trial++) {
+        const piece *const beside[2] = {last_real, trial + 1 < end ? trial + 1 : NULL};
+        const room r = room_of(self, trial, beside, known);
+        self->pieces[self->piece_count] = *trial;
+        if (confirm(self, self->pieces + self->piece_count, &r, known)) {
+            self->piece_count++;
+            last_real = trial;
+        }
     }
-    for (int64_t i = 0; i < real; i++) {
-        if (places[i] + 1 == (i + 1 < real ? places[i + 1] : count))
-            continue;
-        const piece *const beside[2] = {i ? trials + places[i - 1] : NULL,
-                                        i + 1 < real ? trials + places[i + 1] : NULL};
-        piece again = trials[places[i]];
-        const room r = room_of(self, &again, beside, known);
-        if (confirm(self, &again, &r, known))
-            found[i] = again;
-    }
-    self->piece_count += real;
     self->trial_count = 0;
-    self->used = used;
 }

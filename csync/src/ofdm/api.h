@@ -17,11 +17,11 @@ typedef struct {
     double size;          /* data samples in a symbol, whole or not */
     const double *guards; /* a repeating pattern of guard lengths, whole or not */
     int64_t cycle, antennas;
-    int64_t lookahead;    /* symbols in a window */
-    double threshold;     /* the log-likelihood ratio that a run needs */
-    double slack;         /* samples by which the period may be out, beyond a clock's error */
+    int64_t lookahead; /* symbols in a window */
+    double threshold;  /* the log-likelihood ratio that a run needs */
+    double slack;      /* samples by which the period may be out, beyond a clock's error */
     int is_prefixed;
-    int is_live;          /* the level is unknown, and a run may follow a drifting carrier */
+    int is_live; /* the level is unknown, and a run may follow a drifting carrier */
     csync_gram_choice gram;
 } csync_ofdm_config;
 
@@ -80,7 +80,10 @@ typedef struct {
     double phase; /* of a prefix's lag products */
 } csync_cuts;
 
-typedef struct { int64_t start, stop; double level; } csync_floor;
+typedef struct {
+    int64_t start, stop;
+    double level;
+} csync_floor;
 
 /* Functions that return int give 0, or -1 when out of memory. */
 typedef struct {

@@ -27,7 +27,8 @@ static inline double evidence_of(double correlation, double independent)
 static inline void read_guard(const csync_ofdm *self, guard *g, double start, int64_t lag)
 {
     const int64_t whole = nearest(start);
-    reading *last = self->readings + (int64_t)(clamp(start, 0, (double)self->window.length) / self->period);
+    reading *last =
+        self->readings + (int64_t)(clamp(start, 0, (double)self->window.length) / self->period);
     if (last->lag != lag || llabs(last->start - whole) > self->length / SAME_GUARD) {
         const lag_sum sum = contrast(self, start, lag);
         fetch_guard(self, start + 2 * self->period, lag);
@@ -54,8 +55,10 @@ static noise_estimate estimate_noise(csync_ofdm *self, const guard *guards, int6
     const double first = (lag ? 1 : 2) * length + MIN(length / 2, size / 8);
     const double last = size - MIN(length / 4, size / 16);
     const int64_t columns = (int64_t)clamp(2 * (last - first) / length + 1.5, 1, NOISE_COLUMNS);
-    const int64_t affordable = MIN(MAX(NOISE_SAMPLES / (columns * self->length), NOISE_ROWS / 4), NOISE_ROWS);
-    const int64_t most = are_strong ? MIN(MAX(MAX(STRONG_WINDOWS / columns, 8), count / 4), affordable) : affordable;
+    const int64_t affordable =
+        MIN(MAX(NOISE_SAMPLES / (columns * self->length), NOISE_ROWS / 4), NOISE_ROWS);
+    const int64_t most =
+        are_strong ? MIN(MAX(MAX(STRONG_WINDOWS / columns, 8), count / 4), affordable) : affordable;
     const double spacing = (last - first) / (double)MAX(columns - 1, 1);
     /* The share of the windows that would be left if none overlapped. */
     const double apart = MIN(MAX(last - first, 0) / length + 1.5, columns) / (double)columns;
@@ -129,7 +132,8 @@ static double usual_energy_of(csync_ofdm *self, const guard *guards, int64_t cou
     for (int64_t i = 0; i < some; i++)
         energies[i] = guards[spread_out(i, count, MOST)].energy;
     const double cap = 4 * (some > 10 ? ranked(self, energies, some, some * 9 / 10)
-                                      : energies[largest_at(energies, some)]) + TINY;
+                                      : energies[largest_at(energies, some)]) +
+                       TINY;
     for (int64_t i = 0; i < some; i++) {
         const double power = norm(guards[spread_out(i, count, MOST)].correlation);
         total += votes[i] = MIN(energies[i] / cap, 1) * power + TINY;
@@ -175,7 +179,9 @@ static statistics summarize(csync_ofdm *self, guard *guards, int64_t count, int6
     for (const guard *g = guards; g < guards + count; g++)
         power += norm(g->correlation);
     const int are_strong = self->length >= 12 && power > 0.5 * (double)count;
-    stats.noise = known ? *known : estimate_noise(self, guards, count, lag, QUIET * stats.usual_energy, are_strong);
+    stats.noise =
+        known ? *known
+              : estimate_noise(self, guards, count, lag, QUIET * stats.usual_energy, are_strong);
     phasor total = {0, 0};
     for (guard *g = guards; g < guards + count; g++) {
         const phasor excess = excess_of(&stats, g);
@@ -196,8 +202,8 @@ static statistics summarize(csync_ofdm *self, guard *guards, int64_t count, int6
     const double length = (double)self->length;
     stats.correlation = MIN(found / levelled, 1);
     stats.density = evidence_of(stats.correlation, stats.noise.independent);
-    stats.resolution = clamp(length * (double)self->window.antennas / stats.noise.independent, 1,
-                             length / 4 + 1);
+    stats.resolution =
+        clamp(length * (double)self->window.antennas / stats.noise.independent, 1, length / 4 + 1);
     return stats;
 }
 
@@ -235,7 +241,8 @@ static double shoulder_of(const csync_ofdm *self, const statistics *stats)
         for (int side = 0; side < 2; side++) {
             const double start = g->start + (side ? 2.0 : -2.0) * (double)self->length;
             const phasor found = correlation_of(contrast(self, start, stats->lag));
-            const double here = g->share * along(stats->direction, minus(found, stats->noise.background));
+            const double here =
+                g->share * along(stats->direction, minus(found, stats->noise.background));
             sides[side] += here;
             tops[side] = MAX(tops[side], here);
         }
@@ -259,7 +266,8 @@ static double run_evidence(csync_ofdm *self, const statistics *stats)
         total += g->share;
         squares += square(g->share);
         aligned += g->share * g->aligned;
-        raw = (phasor){raw.re + g->share * g->correlation.re, raw.im + g->share * g->correlation.im};
+        raw =
+            (phasor){raw.re + g->share * g->correlation.re, raw.im + g->share * g->correlation.im};
     }
     const double count = square(total) / squares, freedom = stats->noise.freedom;
     double mean = MIN(aligned, magnitude(raw)) / total;
@@ -279,7 +287,8 @@ static double run_evidence(csync_ofdm *self, const statistics *stats)
         guard around[SHORT_RUN + 8];
         for (int64_t i = 0; i < stats->count + 8; i++)
             around[i].start = stats->guards[0].start + self->period * (double)(i - 4);
-        const noise_estimate wider = estimate_noise(self, around, stats->count + 8, stats->lag, 0, 0);
+        const noise_estimate wider =
+            estimate_noise(self, around, stats->count + 8, stats->lag, 0, 0);
         independent = clamp(wider.independent, own / 2, own);
     }
     return MAX(cautious, independent > 3 ? count * evidence_of(mean, independent) / 2 : 0);
@@ -297,7 +306,8 @@ static void repeating_energy(csync_ofdm *self, const statistics *stats, const gu
         return;
     const size_t used = self->used;
     const double least = square(MAX(0.65 * stats->correlation, 0.35 + background / 2));
-    double *powers = TAKE(double, 4 * count), *beside = powers + 2 * count, *others = TAKE(double, 2 * count);
+    double *powers = TAKE(double, 4 * count), *beside = powers + 2 * count,
+           *others = TAKE(double, 2 * count);
     int64_t other_count = 0, repeats = 0;
     for (int64_t i = 0; i < 2 * count; i++) {
         /* The data after one guard are those before the next. */
@@ -332,7 +342,11 @@ static void repeating_energy(csync_ofdm *self, const statistics *stats, const gu
 }
 
 /* Some of the useful symbols, for the tests that follow. */
-typedef struct { const statistics *stats; const int64_t *chosen; int64_t count; } excerpt;
+typedef struct {
+    const statistics *stats;
+    const int64_t *chosen;
+    int64_t count;
+} excerpt;
 
 /* Of a typical symbol's samples. */
 static double kurtosis_of(csync_ofdm *self, const excerpt *some)
@@ -377,24 +391,6 @@ static double correlation_at(const csync_ofdm *self, const excerpt *some, int64_
     return magnitude(correlation_of(total));
 }
 
-/* Whether the guards correlate nearly as well at unrelated lags, as with keyed tones. */
-static int is_carrier(csync_ofdm *self, const excerpt *some)
-{
-    static const double shares[] = {0.43, 0.56, 0.61, 0.72, 0.78}; /* clear of pilots' repeats */
-    enum { LAGS = sizeof shares / sizeof *shares };
-    const statistics *stats = some->stats;
-    if (!stats->lag || (some->count > 100 && stats->noise.independent > 30))
-        return 0; /* a long run of carriers would have shown between the guards */
-    const int64_t most = MAX(MIN(TESTED_SAMPLES / self->length, 8 * group_size(stats)), 16);
-    const double luck = 1 / sqrt((double)MIN(some->count, most) * stats->noise.independent);
-    int votes[2] = {0, 0};
-    for (int i = 0; MAX(votes[0], votes[1]) <= LAGS / 2; i++) {
-        const double found = correlation_at(self, some, most, nearest(shares[i] * (double)self->bins));
-        votes[found > 0.35 * stats->correlation + 1.3 * luck]++;
-    }
-    return votes[1] > votes[0];
-}
-
 /* Whether the guards correlate far better at a lag that no clock error explains. */
 static int is_sidelobe(csync_ofdm *self, const excerpt *some)
 {
@@ -425,8 +421,9 @@ static int is_false_alarm(csync_ofdm *self, const statistics *stats)
      * match perfectly by chance, so each of its independent samples proves one bit at most. */
     const double kurtosis = kurtosis_of(self, &some);
     const double bits = (double)stats->useful * stats->noise.independent;
-    const int is_false = kurtosis > SPIKY || (kurtosis < KEYED && bits * log(2) < self->config.threshold) ||
-                         is_carrier(self, &some) || is_sidelobe(self, &some);
+    const int is_false = kurtosis > SPIKY ||
+                         (kurtosis < KEYED && bits * log(2) < self->config.threshold) ||
+                         is_sidelobe(self, &some);
     self->used = used;
     return is_false;
 }

@@ -17,6 +17,6 @@ CSYNC_BEGIN_KERNELS
 CSYNC_END_KERNELS
 
 const csync_ofdm_kernels KERNELS = {
-    create, destroy, reset, state_of, process,
-    peak_of, dc_and_power, prefix_phase, find_floor, edge_costs, balance_costs,
+    create,       destroy,      reset,      state_of,   process,       peak_of,
+    dc_and_power, prefix_phase, find_floor, edge_costs, balance_costs,
 };

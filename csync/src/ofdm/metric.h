@@ -1,7 +1,9 @@
 /* The passes over samples: level, DC, and sums of the lag products conj(y[n]) y[n + lag]. A
  * prefix and a zero pad differ only in contrast(). */
 
-typedef struct { double re, im, energy; } lag_sum;
+typedef struct {
+    double re, im, energy;
+} lag_sum;
 
 static inline const float *row_of(const csync_samples *samples, int64_t antenna)
 {
@@ -97,7 +99,8 @@ static void dc_and_power(const csync_samples *samples, double *dc, double *power
 
 /* The products from sample `start` on, and their energy, over all antennas and times the square
  * of the gain. Those that would reach outside the window are left out. */
-static ALWAYS_INLINE lag_sum sum_products(const csync_ofdm *self, int64_t start, int64_t count, int64_t lag)
+static ALWAYS_INLINE lag_sum sum_products(const csync_ofdm *self, int64_t start, int64_t count,
+                                          int64_t lag)
 {
     const csync_samples *samples = &self->window;
     const int64_t first = MAX(start, 0), stop = MIN(start + count, samples->length - lag);
@@ -113,14 +116,14 @@ static ALWAYS_INLINE lag_sum sum_products(const csync_ofdm *self, int64_t start,
         for (int64_t antenna = 0; antenna < samples->antennas; antenna++, dc += DC_LANES) {
             const float *early = row_of(samples, antenna) + 2 * first, *late = early + 2 * lag;
             const floats offset = load_floats(dc);
-#define ADD_PRODUCTS(at, mask)                                            \
-    do {                                                                  \
+#define ADD_PRODUCTS(at, mask)                                             \
+    do {                                                                   \
         const floats a = (gain * load_floats(early + (at)) - offset) mask; \
         const floats b = (gain * load_floats(late + (at)) - offset) mask;  \
-        straight += a * b;                                                \
-        crossed += a * swap_pairs(b);                                     \
-        early_power += a * a;                                             \
-        late_power += b * b;                                              \
+        straight += a * b;                                                 \
+        crossed += a * swap_pairs(b);                                      \
+        early_power += a * a;                                              \
+        late_power += b * b;                                               \
     } while (0)
             /* The first vector takes only what whole vectors would leave over. */
             if (parts % FLOAT_LANES)
@@ -148,10 +151,12 @@ static ALWAYS_INLINE lag_sum sum_products(const csync_ofdm *self, int64_t start,
 }
 
 /* The same in the input's units, from the nearest whole sample. */
-static ALWAYS_INLINE lag_sum sum_at(const csync_ofdm *self, double start, int64_t count, int64_t lag)
+static ALWAYS_INLINE lag_sum sum_at(const csync_ofdm *self, double start, int64_t count,
+                                    int64_t lag)
 {
     const lag_sum sum = sum_products(self, nearest(start), count, lag);
-    return (lag_sum){self->power_unit * sum.re, self->power_unit * sum.im, self->power_unit * sum.energy};
+    return (lag_sum){self->power_unit * sum.re, self->power_unit * sum.im,
+                     self->power_unit * sum.energy};
 }
 
 /* Of a guard's length; a clean guard's real or complex part equals its energy. A pad is set
@@ -171,7 +176,8 @@ static inline void fetch_guard(const csync_ofdm *self, double start, int64_t lag
     const int64_t first = nearest(start), count = MIN(self->length, 256);
     if (first < 0 || first + lag + count >= self->window.length)
         return;
-    for (const float *y = row_of(&self->window, 0) + 2 * first, *end = y + 2 * count; y < end; y += 16) {
+    for (const float *y = row_of(&self->window, 0) + 2 * first, *end = y + 2 * count; y < end;
+         y += 16) {
         PREFETCH(y);
         PREFETCH(y + 2 * lag);
     }
@@ -194,7 +200,8 @@ static void fold_singles(csync_ofdm *self, const int64_t *starts, const double *
     for (int64_t k = 0; k < count; k++)
         relative[k] = (float)(weights[k] / unit);
     const int64_t parts = (2 * width + FLOAT_LANES - 1) / FLOAT_LANES * FLOAT_LANES;
-    float *restrict straight = lanes, *restrict crossed = lanes + parts, *restrict power = crossed + parts;
+    float *restrict straight = lanes, *restrict crossed = lanes + parts,
+                    *restrict power = crossed + parts;
     for (int64_t i = 0; i < parts; i += FLOAT_LANES) {
         floats re = {0}, im = {0}, energy = {0};
         for (int64_t antenna = 0; antenna < self->window.antennas; antenna++) {
@@ -251,7 +258,8 @@ static void fold_at(csync_ofdm *self, const int64_t *starts, const double *weigh
 #endif
     const csync_windows windows = {starts, weights, count, width, MAX(count, 1)};
     memset(sums, 0, (size_t)(3 * width) * sizeof(double));
-    fold_in(&self->window, &windows, whole, taps, tap_count, sums, TAKE(double, 4 * (width + tap_count)));
+    fold_in(&self->window, &windows, whole, taps, tap_count, sums,
+            TAKE(double, 4 * (width + tap_count)));
     self->used = used;
 }
 
@@ -299,7 +307,8 @@ static void sum_cells(csync_ofdm *self, int64_t start, int64_t count, int64_t la
     memset(cells, 0, (size_t)(3 * count) * sizeof(float));
     for (int64_t antenna = 0; antenna < samples->antennas; antenna++) {
         const float *y = row_of(samples, antenna) + 2 * start, gain = self->gain;
-        const float re = self->scaled_dc[DC_LANES * antenna], im = self->scaled_dc[DC_LANES * antenna + 1];
+        const float re = self->scaled_dc[DC_LANES * antenna],
+                    im = self->scaled_dc[DC_LANES * antenna + 1];
         for (int64_t i = 0; i < 2 * count * step; i += 16) /* the row after the next */
             PREFETCH(y + 2 * (lag + 2 * count * step) + i);
 #define ADD_CELLS(step) add_cells(y, y + 2 * lag, gain, re, im, count, step, products, cells, count)

@@ -64,9 +64,9 @@ static ALWAYS_INLINE void add_samples(const csync_samples *samples, int64_t ante
 {
     const int64_t origin = 2 * (antenna * samples->stride + start);
     const double dc_re = samples->dc[2 * antenna], dc_im = samples->dc[2 * antenna + 1];
-#define ADD_AS(type)                                                          \
-    for (int64_t i = 0; i < 2 * count; i += 2) {                              \
-        const type *y = (const type *)samples->data + origin;                 \
+#define ADD_AS(type)                                                                \
+    for (int64_t i = 0; i < 2 * count; i += 2) {                                    \
+        const type *y = (const type *)samples->data + origin;                       \
         sums[i] += factor.re * (y[i] - dc_re) - factor.im * (y[i + 1] - dc_im);     \
         sums[i + 1] += factor.re * (y[i + 1] - dc_im) + factor.im * (y[i] - dc_re); \
     }
@@ -120,7 +120,8 @@ static void balance_costs(const csync_cuts *cuts, double *costs, double *slopes,
         costs[i] = slopes[i] = 0;
         if (!(power > 0))
             continue;
-        const double here = profile[i] / power + LEAST_PROFILE, next = profile[i + 1] / power + LEAST_PROFILE;
+        const double here = profile[i] / power + LEAST_PROFILE,
+                     next = profile[i + 1] / power + LEAST_PROFILE;
         interference += slope[i] / power;
         costs[i] = interference + BALANCE_PROFILE * log(here + next);
         slopes[i] = slope[i + 1] / power * sqrt(blocks / next);
@@ -170,10 +171,10 @@ static int edge_costs(const csync_cuts *cuts, int64_t width, int64_t repetition,
             status = gram(span)->lag_table(edges + 2 * span * antenna * cuts->blocks, blocks, span,
                                            span, width, table);
             for (int end = 0; end < 2 && !status; end++) {
-                const csync_sweep sweep = {table, span, rows + end * repetition * width,
-                                           repetition, width, 0, count};
-                status = gram(count)->log_determinants(
-                    &sweep, EDGE_RIDGE, 1e-12 * energy / (double)span + TINY, logs);
+                const csync_sweep sweep = {
+                    table, span, rows + end * repetition * width, repetition, width, 0, count};
+                status = gram(count)->log_determinants(&sweep, EDGE_RIDGE,
+                                                       1e-12 * energy / (double)span + TINY, logs);
                 for (int64_t i = 0; i < count && !status; i++)
                     costs[i] += logs[i];
             }
@@ -224,11 +225,13 @@ static double first_step(const steps *s, int64_t from, int way, double *both)
         both[i] = (1 - s->top_share) * rise_at(s, from, way, i) +
                   s->top_share * (1 - rise_at(s, from, way, i - s->length));
     const double averaged = MAX((double)s->length / 32 / s->resolution, 1);
-    const double threshold = clamp(3 * s->top_noise * sqrt(s->top_share / averaged), WEAKEST_PATH, 0.5);
+    const double threshold =
+        clamp(3 * s->top_noise * sqrt(s->top_share / averaged), WEAKEST_PATH, 0.5);
     const double foot = crossing(both, count, threshold);
     const int64_t start = MAX(rounded_up(foot + s->resolution / 2), 0);
     const int64_t stop = MIN(rounded_up(foot + 2 * s->resolution) + 1, count);
-    const double height = start < stop ? sum_between(both, start, stop) / (double)(stop - start) : 1;
+    const double height =
+        start < stop ? sum_between(both, start, stop) / (double)(stop - start) : 1;
     return crossing(both, count, clamp(height / 2, threshold, 0.5));
 }
 
@@ -261,7 +264,8 @@ static int holds_interference(csync_ofdm *self, const csync_cuts *cuts, int64_t 
     double *turned = sums + 2 * delays, *powers = turned + 2 * delays, terms = 0;
     memset(sums, 0, (size_t)(4 * delays + 2 * span) * sizeof(double));
     for (int64_t k = 0; k < MIN(cuts->blocks, MOST_BLOCKS); k++) {
-        const int64_t start = cuts->cuts[spread_out(k, cuts->blocks, MOST_BLOCKS)] - MIDDLE / 2 - reach;
+        const int64_t start =
+            cuts->cuts[spread_out(k, cuts->blocks, MOST_BLOCKS)] - MIDDLE / 2 - reach;
         if (start < 0 || start + span + cuts->size > cuts->samples->length)
             continue;
         for (int64_t antenna = 0; antenna < cuts->samples->antennas; antenna++, terms += MIDDLE) {
@@ -287,7 +291,8 @@ static int holds_interference(csync_ofdm *self, const csync_cuts *cuts, int64_t 
     for (int64_t d = 0; d < delays; d++)
         if (2 * llabs(d - reach) > floor_width) {
             const phasor sum = {sums[2 * d] + turned[2 * d + 1], sums[2 * d + 1] - turned[2 * d]};
-            const double nats = norm(sum) / (own * sum_between(powers, 2 * d, 2 * (d + MIDDLE)) + TINY);
+            const double nats =
+                norm(sum) / (own * sum_between(powers, 2 * d, 2 * (d + MIDDLE)) + TINY);
             best = MAX(best, nats);
             total += nats;
             tried++;
@@ -316,11 +321,12 @@ static double safest_start(csync_ofdm *self, const statistics *stats, const int6
     int64_t chosen[PLACED_SYMBOLS], best = usual;
     for (int64_t i = 0; i < MIN(count, most); i++)
         chosen[i] = starts[spread_out(i, count, most)] + first - (stats->lag ? length : 0);
-    const csync_cuts cuts = {&self->window, chosen, MIN(count, most), shifts, size, length,
-                             stats->lag != 0, p->phase};
+    const csync_cuts cuts = {&self->window, chosen, MIN(count, most), shifts,
+                             size,          length, stats->lag != 0,  p->phase};
     const size_t used = self->used;
     double *costs = TAKE(double, shifts), *slopes = TAKE(double, shifts);
-    int is_doubted = !stats->lag || 3 * (flat->stop - flat->start) <= MAX(length, 9) || flat->level > WEAKEST_PATH;
+    int is_doubted = !stats->lag || 3 * (flat->stop - flat->start) <= MAX(length, 9) ||
+                     flat->level > WEAKEST_PATH;
     if (!by_balance && !is_doubted && flat->level > HARMLESS_FLOOR) {
         int64_t middles[PLACED_SYMBOLS];
         csync_cuts centred = cuts;
@@ -331,13 +337,16 @@ static double safest_start(csync_ofdm *self, const statistics *stats, const int6
     }
     if (by_balance) {
         balance_costs(&cuts, costs, slopes, TAKE(double, 10 * (shifts + 1)));
-        const int64_t least = least_at(costs, shifts), low = MIN(least, usual), high = MAX(least, usual);
+        const int64_t least = least_at(costs, shifts), low = MIN(least, usual),
+                      high = MAX(least, usual);
         const double fall = sum_between(slopes, low, high) * (least > usual ? -1 : 1);
-        best = fall > BALANCE_PROOF * sqrt((double)(high - low) * stats->resolution) ? least : usual;
+        best =
+            fall > BALANCE_PROOF * sqrt((double)(high - low) * stats->resolution) ? least : usual;
     } else if (is_doubted) {
         /* Wider than the guard, so that an edge sees every path, however lone. */
         const int64_t width = MIN(MAX(length + MIN(length, EDGE_WIDTH), EDGE_WIDTH), size / 2);
-        const int64_t copies = MIN(MAX(MAX(3, width / 16), (2 * width - 1) / cuts.blocks + 1), width);
+        const int64_t copies =
+            MIN(MAX(MAX(3, width / 16), (2 * width - 1) / cuts.blocks + 1), width);
         self->is_out_of_memory |= edge_costs(&cuts, width, copies, self->config.gram, costs);
         const double tolerance = 0.5 + 3.5 * sqrt((double)copies / (double)cuts.blocks);
         best = least_at(costs, shifts);
@@ -386,7 +395,8 @@ static void guard_profile(csync_ofdm *self, const double *sums, int64_t width, i
     if (self->config.is_prefixed) {
         const phasor unit = unit_at(phase);
         for (int64_t i = 0; i < width; i++)
-            profile[i] = MAX(1 - along(unit, (phasor){sums[i], sums[width + i]}) / (energy[i] + TINY), ROUNDING);
+            profile[i] = MAX(
+                1 - along(unit, (phasor){sums[i], sums[width + i]}) / (energy[i] + TINY), ROUNDING);
         return;
     }
     const int64_t outer = reach / 2 + 1;
@@ -399,7 +409,8 @@ static void guard_profile(csync_ofdm *self, const double *sums, int64_t width, i
 
 /* Drops the guards that correlate far less than most, as after a click: they would look like an
  * echo. Returns how many are left. */
-static int64_t without_spoiled(csync_ofdm *self, const statistics *stats, int64_t *chosen, int64_t count)
+static int64_t without_spoiled(csync_ofdm *self, const statistics *stats, int64_t *chosen,
+                               int64_t count)
 {
     if (count < 4 || stats->correlation < 1 - 1 / SPOILED)
         return count;
@@ -433,7 +444,8 @@ static void place_window(csync_ofdm *self, const statistics *stats, int64_t firs
             self->guards[place_of(self, &p->grid, first + i)] < self->least_guard + 0.5)
             starts[count++] = i;
     }
-    count = thin_out(self, stats, starts, count ? count : useful_symbols(stats, starts), CHEAP_SAMPLES);
+    count =
+        thin_out(self, stats, starts, count ? count : useful_symbols(stats, starts), CHEAP_SAMPLES);
     count = without_spoiled(self, stats, starts, count);
     double *weights = TAKE(double, count), total = TINY, squares = TINY, origin = 0;
     for (int64_t i = 0; i < count; i++) {
@@ -465,13 +477,19 @@ static void place_window(csync_ofdm *self, const statistics *stats, int64_t firs
     const double level = sum_between(profile, flat.start + tails, flat.stop - tails);
     p->noise = clamp(level / (double)(flat.stop - flat.start - 2 * tails), LEAST_PROFILE, 0.99);
 
-    const double depth = MAX(1 - along(stats->direction, stats->noise.background) - flat.level, 0.02);
+    const double depth =
+        MAX(1 - along(stats->direction, stats->noise.background) - flat.level, 0.02);
     const double bounded = MIN(flat.level, 0.98);
     const double floor_noise = square(is_prefixed ? 1 - square(1 - bounded) : bounded);
     for (int64_t i = 0; i < width; i++)
         profile[i] = (profile[i] - flat.level) / depth;
-    const steps s = {profile, width, length, stats->resolution, flat.level / depth,
-                     sqrt((is_prefixed ? 0.5 : 1) / blocks) / depth, floor_noise / (1 + floor_noise)};
+    const steps s = {profile,
+                     width,
+                     length,
+                     stats->resolution,
+                     flat.level / depth,
+                     sqrt((is_prefixed ? 0.5 : 1) / blocks) / depth,
+                     floor_noise / (1 + floor_noise)};
 
     /* The first path's guard ends where the floor does, and the last's begins where it does. */
     const int64_t inside = (flat.start + flat.stop) / 2;

@@ -3,7 +3,11 @@
 
 /* Row r holds the windows that start at starts[r] + step * column. `values` is (2, rows, columns):
  * their correlations, in units of the noise. */
-typedef struct { float *values; const int64_t *starts; int64_t rows; } score_table;
+typedef struct {
+    float *values;
+    const int64_t *starts;
+    int64_t rows;
+} score_table;
 
 /* A pad is set against the quieter of the data before it and the data after it. */
 static void score_windows(csync_ofdm *self, score_table *scores, int64_t lag)
@@ -12,7 +16,8 @@ static void score_windows(csync_ofdm *self, score_table *scores, int64_t lag)
     const int64_t columns = self->columns, span = self->length / self->step, rows = scores->rows;
     const int64_t side = lag ? 0 : span, boxes = columns + 2 * side, count = boxes + span - 1;
     const int64_t plane = rows * columns;
-    float *sums = TAKE(float, 3 * plane), *cells = TAKE(float, 3 * count), *energy = TAKE(float, boxes);
+    float *sums = TAKE(float, 3 * plane), *cells = TAKE(float, 3 * count),
+          *energy = TAKE(float, boxes);
     for (int64_t row = 0; row < rows; row++) {
         float *to = sums + row * columns;
         sum_cells(self, scores->starts[row] - side * self->step, count, lag, cells);
@@ -40,9 +45,11 @@ static void score_windows(csync_ofdm *self, score_table *scores, int64_t lag)
 
 static trellis_shape trellis_of(const csync_ofdm *self)
 {
-    const int64_t spacing = (int64_t)((double)self->columns * 0.9 * self->config.size / self->period);
+    const int64_t spacing =
+        (int64_t)((double)self->columns * 0.9 * self->config.size / self->period);
     return (trellis_shape){
-        .period = self->columns, .spacing = MAX(MIN(spacing, self->columns - 1), 1),
+        .period = self->columns,
+        .spacing = MAX(MIN(spacing, self->columns - 1), 1),
         .phases = self->config.is_prefixed ? PHASES : 1,
     };
 }
@@ -93,7 +100,8 @@ static void acquire_faint(csync_ofdm *self, const score_table *scores, int64_t f
     const int64_t columns = self->columns, rows = scores->rows, groups = rows / POOLED_ROWS;
     uint8_t *is_free = memset(TAKE(uint8_t, rows), 1, (size_t)rows);
     for (const piece *p = self->pieces + first_piece; p < self->pieces + self->piece_count; p++) {
-        const double start = (symbol_start(self, p, p->first) - (double)scores->starts[0]) / known->period;
+        const double start =
+            (symbol_start(self, p, p->first) - (double)scores->starts[0]) / known->period;
         const int64_t stop = MIN(rounded_up(start) + p->stop - p->first + 1, rows);
         for (int64_t row = MAX(rounded_up(start) - 2, 0); row < stop && p->density > FAINT; row++)
             is_free[row] = 0;
@@ -110,7 +118,8 @@ static void acquire_faint(csync_ofdm *self, const score_table *scores, int64_t f
                 float *restrict to = pooled + (part * groups + row / POOLED_ROWS) * columns;
                 if (!is_free[row])
                     continue;
-                for (int64_t i = 0; i < columns; i++) { /* bounded, so that one strong symbol cannot pass */
+                for (int64_t i = 0; i < columns;
+                     i++) { /* bounded, so that one strong symbol cannot pass */
                     const float low = MIN(from[i], 3.0f);
                     to[i] += MAX(low, -3.0f) / sqrtf(POOLED_ROWS);
                 }
@@ -125,7 +134,8 @@ static void drop_sliding(csync_ofdm *self, int64_t first)
 {
     const size_t used = self->used;
     const int64_t most = self->piece_count - first;
-    double *drifts = TAKE(double, most), *errors = TAKE(double, most), *evidence = TAKE(double, most);
+    double *drifts = TAKE(double, most), *errors = TAKE(double, most),
+           *evidence = TAKE(double, most);
     int64_t count = 0, kept = first;
     for (const piece *p = self->pieces + first; p < self->pieces + self->piece_count; p++)
         if (p->stop - p->first < SLIDING_RUN) {
@@ -145,15 +155,16 @@ static void drop_sliding(csync_ofdm *self, int64_t first)
     self->used = used;
 }
 
-/* Adds the pieces after sample `explained`. An uneven pattern is sought in each of its rotations. */
+/* Adds the pieces after sample `explained`. An uneven pattern is sought in each of its rotations.
+ */
 static void search(csync_ofdm *self, double explained)
 {
     const double from = MAX(floor(explained) - (double)(2 * self->margin), 0);
     const size_t used = self->used;
     const int64_t lag = self->state.status.lag, first = self->piece_count;
     const double stretch = lag && lag != self->bins ? (double)lag / self->config.size : 1;
-    const prior known = {lag, stretch * self->period, self->config.threshold,
-                         explained - self->period / 4, NULL, 0};
+    const prior known = {
+        lag, stretch * self->period, self->config.threshold, explained - self->period / 4, NULL, 0};
     const int64_t rows = rounded_up(((double)(self->window.length - lag) - from) / known.period);
     if (rows < 2)
         return;
@@ -188,13 +199,16 @@ static void settle_border(csync_ofdm *self, piece *early, piece *late, double sl
     piece *both[2] = {early, late};
     int is_trimmed[2] = {0, 0};
     while (early->stop - early->first > 2 && late->stop - late->first > 2) {
-        const double stop = symbol_start(self, early, early->stop), start = symbol_start(self, late, late->first);
+        const double stop = symbol_start(self, early, early->stop),
+                     start = symbol_start(self, late, late->first);
         if (stop - start <= slack || stop - start > (CONTESTED + 0.5) * self->period ||
             stop > symbol_start(self, late, late->stop) - slack ||
             start < symbol_start(self, early, early->first) + slack)
             break;
-        const int weaker = correlation_in(self, early, early->stop - 1) >= correlation_in(self, late, late->first);
-        keep_within(self, both[weaker], weaker ? start + 1 : -INFINITY, weaker ? INFINITY : stop - 1);
+        const int weaker =
+            correlation_in(self, early, early->stop - 1) >= correlation_in(self, late, late->first);
+        keep_within(self, both[weaker], weaker ? start + 1 : -INFINITY,
+                    weaker ? INFINITY : stop - 1);
         is_trimmed[weaker] = 1;
     }
     for (int i = 0; i < 2; i++) { /* the other's guards will have looked like an echo */
@@ -233,17 +247,18 @@ static void resolve_overlaps(csync_ofdm *self)
             kept[place] = p;
             continue;
         }
-        const piece winner = p.evidence > rival->evidence ? p : *rival;
-        const piece loser = p.evidence > rival->evidence ? *rival : p;
         const int is_replaced = p.evidence > rival->evidence;
+        const piece winner = is_replaced ? p : *rival, loser = is_replaced ? *rival : p;
         if (is_replaced)
             memmove(rival, rival + 1, (size_t)(count-- - place) * sizeof(piece));
         for (int side = 0; side < 2; side++) {
             piece rest = loser;
-            keep_within(self, &rest, side ? symbol_start(self, &winner, winner.stop) - slack / 2 : -INFINITY,
+            keep_within(self, &rest,
+                        side ? symbol_start(self, &winner, winner.stop) - slack / 2 : -INFINITY,
                         side ? INFINITY : symbol_start(self, &winner, winner.first) + slack / 2);
             const int64_t left = rest.stop - rest.first;
-            if (left > 1 && left < loser.stop - loser.first && rest.evidence >= self->config.threshold &&
+            if (left > 1 && left < loser.stop - loser.first &&
+                rest.evidence >= self->config.threshold &&
                 count + waiting_count + 1 < self->most_pieces)
                 waiting[waiting_count++] = rest;
         }

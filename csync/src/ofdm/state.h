@@ -1,14 +1,22 @@
 /* The synchroniser's data, its grid of symbols, and small statistics. Positions are samples of
  * the current window, so that results do not depend on where in a stream it lies. */
 
-typedef struct { double re, im; } phasor;
+typedef struct {
+    double re, im;
+} phasor;
 
 /* Symbol k has the pattern's guard k + rotation, which starts near origin + k period. */
-typedef struct { double origin, period; int64_t rotation; } grid;
+typedef struct {
+    double origin, period;
+    int64_t rotation;
+} grid;
 
 /* Tones and DC make the `background` correlation. A narrow band or a pulsed signal leaves fewer
  * `independent` samples in a window than it is long; that estimate has `freedom` degrees. */
-typedef struct { phasor background; double independent, freedom; } noise_estimate;
+typedef struct {
+    phasor background;
+    double independent, freedom;
+} noise_estimate;
 
 /* Symbols `first` up to `stop` of a straight grid. `drift` is the period's relative error as
  * measured, even if the grid did not take it. `phase` holds at their middle. `path` and `safest`
@@ -25,7 +33,9 @@ typedef struct {
 } piece;
 
 /* A Kalman filter of a value at the next symbol and its slope, and their covariance. */
-typedef struct { double value, slope, vv, vs, ss; } loop;
+typedef struct {
+    double value, slope, vv, vs, ss;
+} loop;
 
 /* The run that is being given out. Symbol 0 of `last.grid` is the next. */
 typedef struct {
@@ -34,10 +44,10 @@ typedef struct {
     piece last;
     loop timing, carrier;
     double anchor_phase, anchor_error, anchor_evidence; /* of its surest early piece */
-    double evidence;  /* behind last.path and last.safest */
-    double reference; /* the first path at its start, to which `delay` keeps */
-    double slack;     /* by which the timing given out lags the loop */
-    double turns;     /* of the carrier, where the next symbol's data begin */
+    double evidence;                                    /* behind last.path and last.safest */
+    double reference;                    /* the first path at its start, to which `delay` keeps */
+    double slack;                        /* by which the timing given out lags the loop */
+    double turns;                        /* of the carrier, where the next symbol's data begin */
     double votes[CSYNC_LONGEST_PATTERN]; /* for each rotation */
 } run_state;
 
@@ -51,7 +61,11 @@ typedef struct {
 } stream_state;
 
 /* The guard last read in one period of the window. Several stages read each, and memory is slow. */
-typedef struct { int64_t start, lag; phasor correlation; double energy; } reading;
+typedef struct {
+    int64_t start, lag;
+    phasor correlation;
+    double energy;
+} reading;
 
 enum { DC_LANES = 8 };
 
@@ -66,7 +80,7 @@ struct csync_ofdm {
 
     csync_samples window, unfiltered;
     double *dc, *unfiltered_dc, *power;
-    float gain; /* a power of two that keeps squares within single precision */
+    float gain;        /* a power of two that keeps squares within single precision */
     float *scaled_dc;  /* (antennas, DC_LANES): times the gain, and repeated to fill a vector */
     double power_unit; /* undoes the gain's square */
     int is_last, is_out_of_memory;
@@ -91,7 +105,10 @@ static inline void *take(csync_ofdm *self, int64_t count, size_t size)
 #define TAKE(type, count) ((type *)take(self, count, sizeof(type)))
 
 static inline double square(double x) { return x * x; }
-static inline double clamp(double x, double low, double high) { return x > low ? MIN(x, high) : low; }
+static inline double clamp(double x, double low, double high)
+{
+    return x > low ? MIN(x, high) : low;
+}
 static inline double norm(phasor z) { return z.re * z.re + z.im * z.im; }
 static inline double magnitude(phasor z) { return sqrt(norm(z)); }
 static inline double along(phasor unit, phasor z) { return unit.re * z.re + unit.im * z.im; }

@@ -10,9 +10,14 @@ typedef struct {
 } measurements;
 
 /* Passes through (x, y). `scatter` is one point's standard error. */
-typedef struct { double x, y, slope, slope_error, scatter; } line;
+typedef struct {
+    double x, y, slope, slope_error, scatter;
+} line;
 
-static inline double line_at(const line *fit, double x) { return fit->y + fit->slope * (x - fit->x); }
+static inline double line_at(const line *fit, double x)
+{
+    return fit->y + fit->slope * (x - fit->x);
+}
 
 static line least_squares(const double *x, const double *y, const double *weights, int64_t count,
                           double least_scatter)
@@ -116,7 +121,7 @@ static inline void moving_sums(const double *values, int64_t width, int64_t coun
  * ends. So each group's fit to the run's cleanest stretch is added, if that is cleaner.
  * `folds` is (groups, 2, width): the products along each group's own phase, and their energy. */
 static int sharpen_metrics(csync_ofdm *self, const statistics *stats, const double *folds,
-                            int64_t groups, int64_t width, double blocks, double *metrics)
+                           int64_t groups, int64_t width, double blocks, double *metrics)
 {
     const int64_t length = self->length, shifts = width - length + 1;
     double *total = TAKE(double, 3 * width), *profile = TAKE(double, width);
@@ -146,29 +151,33 @@ static int sharpen_metrics(csync_ofdm *self, const statistics *stats, const doub
         moving_sums(profile, span, width - span + 1, scratch);
         for (int64_t i = 0; i < shifts; i++) {
             const double fit = scratch[MIN(MAX(before + i, 0), width - span)];
-            metrics[n * shifts + i] = (metrics[n * shifts + i] + sharpness * fit) / (1 + sharpness / 2);
+            metrics[n * shifts + i] =
+                (metrics[n * shifts + i] + sharpness * fit) / (1 + sharpness / 2);
         }
     }
     return 1;
 }
 
 /* `stats` are of symbols 0, 1, ... of a grid that they lie near. */
-static void measure_timing(csync_ofdm *self, const statistics *stats, const grid *g, measurements *m)
+static void measure_timing(csync_ofdm *self, const statistics *stats, const grid *g,
+                           measurements *m)
 {
     const size_t used = self->used;
     const int64_t length = self->length, reach = (length + self->step + 1) / 2 + 1;
     const int64_t width = length + 2 * reach, shifts = 2 * reach + 1;
     int64_t *chosen = TAKE(int64_t, stats->count);
-    const int64_t cheap = self->length < EDGE_PREFIX ? TIMED_SAMPLES : CHEAP_SAMPLES;
+    const int64_t cheap = self->length < LONG_GUARD ? TIMED_SAMPLES : CHEAP_SAMPLES;
     int64_t count = thin_out(self, stats, chosen, useful_symbols(stats, chosen), cheap);
     count -= !stats->lag && count > 2; /* no block follows the last pad to show its end */
-    const int64_t group = MAX(MIN(group_size(stats), count / 2), /* more groups help, but less and less */
-                              MAX((count - 1) / MOST_GROUPS + 1, (int64_t)sqrt((double)count / 4)));
+    /* More groups help, but less and less. */
+    const int64_t least_group =
+        MAX((count - 1) / MOST_GROUPS + 1, (int64_t)sqrt((double)count / 4));
+    const int64_t group = MAX(MIN(group_size(stats), count / 2), least_group);
     m->count = (count - 1) / group + 1;
     int64_t *starts = TAKE(int64_t, group);
     double *weights = TAKE(double, group), *sums = TAKE(double, 3 * width);
     double *re = TAKE(double, 3 * shifts), *im = re + shifts, *energy = im + shifts;
-    double *folds = TAKE(double, 2 * m->count * width), *metrics = TAKE(double, m->count * shifts);
+    double *folds = TAKE(double, 2 * m->count * width), *metrics = TAKE(double, m->count *shifts);
     const double rho = stats->correlation;
     double totals[MOST_GROUPS], origins[MOST_GROUPS], total_weight = 0, squares = TINY;
 
@@ -177,7 +186,8 @@ static void measure_timing(csync_ofdm *self, const statistics *stats, const grid
         double total = TINY, symbol = 0, rounding = 0, *metric = metrics + n * shifts;
         for (int64_t i = 0; i < size; i++) {
             const guard *member = stats->guards + members[i];
-            const double exact = window_start(self, g, members[i]), share = member->weight * member->energy;
+            const double exact = window_start(self, g, members[i]),
+                         share = member->weight * member->energy;
             starts[i] = nearest(exact) - reach;
             weights[i] = member->weight;
             total += share;
@@ -188,10 +198,12 @@ static void measure_timing(csync_ofdm *self, const statistics *stats, const grid
         for (int part = 0; part < 3; part++)
             moving_sums(sums + part * width, length, shifts, re + part * shifts);
         for (int64_t i = 0; i < shifts; i++)
-            metric[i] = stats->lag ? sqrt(re[i] * re[i] + im[i] * im[i]) - rho * energy[i] : -energy[i];
+            metric[i] =
+                stats->lag ? sqrt(re[i] * re[i] + im[i] * im[i]) - rho * energy[i] : -energy[i];
         const int64_t best = largest_at(metric, shifts);
         const double peak = magnitude((phasor){re[best], im[best]}) + TINY;
-        const phasor unit = {re[best] / peak, im[best] / peak}, across = {-stats->direction.im, stats->direction.re};
+        const phasor unit = {re[best] / peak, im[best] / peak},
+                     across = {-stats->direction.im, stats->direction.re};
         for (int64_t i = 0; i < width; i++) {
             folds[2 * n * width + i] = unit.re * sums[i] + unit.im * sums[width + i];
             folds[(2 * n + 1) * width + i] = sums[2 * width + i];
@@ -203,7 +215,8 @@ static void measure_timing(csync_ofdm *self, const statistics *stats, const grid
         origins[n] = rounding / total - (double)reach;
         m->phase[n] = stats->lag ? atan2(along(across, unit), along(stats->direction, unit)) : 0;
         /* A group of noise must not count, and a strong one no more than the rest. */
-        const double found = stats->lag ? peak / (energy[best] + TINY) : 1 - 2 * energy[best] / total;
+        const double found =
+            stats->lag ? peak / (energy[best] + TINY) : 1 - 2 * energy[best] / total;
         const double evidence = total * evidence_of(MIN(found, 0.9), stats->noise.independent);
         total_weight += m->weight[n] = MAX(evidence - 3, 0.05 * evidence) + 1e-9;
         squares += square(m->weight[n]);
@@ -211,10 +224,12 @@ static void measure_timing(csync_ofdm *self, const statistics *stats, const grid
     const double blur = (double)length / 32 * clamp(2 * (1 - rho), 0.2, 1);
     const double drop = MAX(MIN(0.4 * (double)group, 1.5), blur) * rho / (double)length;
     for (int64_t n = 0; n < m->count; n++) {
-        m->late[n] = m->plain_late[n] = origins[n] + peak_centre(metrics + n * shifts, shifts, drop * totals[n]);
+        m->late[n] = m->plain_late[n] =
+            origins[n] + peak_centre(metrics + n * shifts, shifts, drop * totals[n]);
         m->weight[n] = MIN(m->weight[n] * total_weight / squares, 1);
     }
-    if (count >= 16 && sharpen_metrics(self, stats, folds, m->count, width, sum_between(totals, 0, m->count), metrics))
+    if (count >= 16 && sharpen_metrics(self, stats, folds, m->count, width,
+                                       sum_between(totals, 0, m->count), metrics))
         for (int64_t n = 0; n < m->count; n++)
             m->late[n] = origins[n] + peak_centre(metrics + n * shifts, shifts, drop * totals[n]);
     self->used = used;
@@ -223,25 +238,6 @@ static void measure_timing(csync_ofdm *self, const statistics *stats, const grid
 static inline double least_timing_step(const csync_ofdm *self)
 {
     return MAX(LEAST_TIMING_STEP, (double)self->length / 24);
-}
-
-/* Where three solid points lie furthest clear of the three before them, if by over `least`. */
-static int64_t sharpest_break(const double *misses, const int64_t *solid, int64_t count, double least)
-{
-    int64_t best = 0;
-    for (int64_t i = 3; i + 3 <= count; i++) {
-        double low[2] = {INFINITY, INFINITY}, high[2] = {-INFINITY, -INFINITY};
-        for (int k = 0; k < 6; k++) {
-            low[k / 3] = MIN(low[k / 3], misses[solid[i - 3 + k]]);
-            high[k / 3] = MAX(high[k / 3], misses[solid[i - 3 + k]]);
-        }
-        const double clearance = MAX(low[1] - high[0], low[0] - high[1]);
-        if (clearance > least) {
-            least = clearance;
-            best = solid[i];
-        }
-    }
-    return best;
 }
 
 /* Whether most of the nearest points on its two sides differ by a step, and not one outlier. */
@@ -305,12 +301,8 @@ static int64_t find_step(csync_ofdm *self, const measurements *m, const double *
     }
     if (model == BETTER_LEVEL && strength < fabs(slope) * sqrt(spread))
         return 0;
-    least = MAX(least, 3 * noise);
-    if (fabs(size) > least && strength > STEP_PROOF * noise &&
-        is_sustained(misses, solid, count, index, size))
-        return index;
-    /* A slope can absorb a staircase, whose steps then show only from close by. */
-    return count < 12 ? 0 : sharpest_break(misses, solid, count, least);
+    const int is_clear = fabs(size) > MAX(least, 3 * noise) && strength > STEP_PROOF * noise;
+    return is_clear && is_sustained(misses, solid, count, index, size) ? index : 0;
 }
 
 /* The first symbol after a step that lies near the start of group `index`. */
@@ -336,9 +328,10 @@ static int64_t place_of_step(const csync_ofdm *self, const statistics *stats, co
     int64_t place = m->first[index];
     for (int64_t k = m->first[MAX(index - 2, 0)]; k < m->last[MIN(index + 1, m->count - 1)]; k++) {
         for (int side = 0; side < 2; side++) {
-            const lag_sum sum = sum_at(self, window_start(self, g, k) + late[side],
-                                       self->length, stats->lag);
-            const double expected = along(direction[side], stats->noise.background) + stats->correlation;
+            const lag_sum sum =
+                sum_at(self, window_start(self, g, k) + late[side], self->length, stats->lag);
+            const double expected =
+                along(direction[side], stats->noise.background) + stats->correlation;
             const double gain = stats->lag ? along(direction[side], (phasor){sum.re, sum.im}) -
                                                  expected * sum.energy
                                            : -sum.energy;
@@ -357,7 +350,8 @@ static int64_t change_point(csync_ofdm *self, const statistics *stats, const gri
                             const measurements *m, const line *fit, double usual_period)
 {
     const double least = least_timing_step(self);
-    int64_t index = find_step(self, m, m->phase, LEAST_PHASE_STEP, self->config.is_live ? SLOPED : LEVEL);
+    int64_t index =
+        find_step(self, m, m->phase, LEAST_PHASE_STEP, self->config.is_live ? SLOPED : LEVEL);
     if (index || (index = find_step(self, m, m->late, least, SLOPED)))
         return place_of_step(self, stats, g, m, m->late, index);
     /* A slope can absorb a step, and the clean stretch that its two sides share can hide it. */
@@ -371,11 +365,13 @@ static int64_t change_point(csync_ofdm *self, const statistics *stats, const gri
     double squares[MOST_GROUPS], misses[MOST_GROUPS];
     for (int64_t i = 0; i < m->count; i++) {
         squares[i] = square(m->symbol[i] - fit->x);
-        misses[i] = m->late[i] + (g->period - self->period) * m->symbol[i] - line_at(fit, m->symbol[i]);
+        misses[i] =
+            m->late[i] + (g->period - self->period) * m->symbol[i] - line_at(fit, m->symbol[i]);
     }
     const line bow = least_squares(squares, misses, m->weight, m->count, 0.1);
     const double sag = fabs(bow.slope) * square(m->symbol[m->count - 1] - m->symbol[0]) / 4;
-    const int is_bent = sag > MAX(least * 2 / 3, 3 * bow.scatter) && fabs(bow.slope) > STEP_PROOF * bow.slope_error;
+    const int is_bent =
+        sag > MAX(least * 2 / 3, 3 * bow.scatter) && fabs(bow.slope) > STEP_PROOF * bow.slope_error;
     return is_bent ? stats->count / 2 : 0;
 }
 
@@ -402,7 +398,8 @@ static int64_t fold_places(csync_ofdm *self, const statistics *stats, const grid
     const size_t used = self->used;
     int64_t *chosen = TAKE(int64_t, stats->count), *starts = TAKE(int64_t, stats->count);
     double *weights = TAKE(double, stats->count), *sums = TAKE(double, 3 * width);
-    const int64_t count = thin_out(self, stats, chosen, useful_symbols(stats, chosen), CHEAP_SAMPLES);
+    const int64_t count =
+        thin_out(self, stats, chosen, useful_symbols(stats, chosen), CHEAP_SAMPLES);
     for (int64_t place = 0; place < cycle; place++) {
         int64_t members = 0;
         double rounding = 0;
@@ -415,20 +412,24 @@ static int64_t fold_places(csync_ofdm *self, const statistics *stats, const grid
             }
         p->edges[place] = (double)reach + rounding / (double)MAX(members, 1);
         fold_guards(self, stats, starts, weights, members, width, sums);
-        double *aligned = p->aligned + place * (width + 1), *energy = p->energy + place * (width + 1);
+        double *aligned = p->aligned + place * (width + 1),
+               *energy = p->energy + place * (width + 1);
         double *gains = p->gains + place * (width + 1);
         aligned[0] = energy[0] = 0;
         for (int64_t i = 0; i < width; i++) {
-            aligned[i + 1] = aligned[i] + along(stats->direction, (phasor){sums[i], sums[width + i]});
+            aligned[i + 1] =
+                aligned[i] + along(stats->direction, (phasor){sums[i], sums[width + i]});
             energy[i + 1] = energy[i] + sums[2 * width + i];
         }
         const int64_t outer = reach / 2 + 1;
         const double inside = energy[reach + length] - energy[reach];
         const double rho = MAX((aligned[reach + length] - aligned[reach]) / (inside + TINY), 0);
-        const double ends = (energy[outer] + energy[width] - energy[width - outer]) / (double)(2 * outer);
+        const double ends =
+            (energy[outer] + energy[width] - energy[width - outer]) / (double)(2 * outer);
         const double level = (ends + inside / (double)length) / 2;
         for (int64_t i = 0; i <= width; i++)
-            gains[i] = stats->lag ? aligned[i] - rho / 2 * energy[i] : level * (double)i - energy[i];
+            gains[i] =
+                stats->lag ? aligned[i] - rho / 2 * energy[i] : level * (double)i - energy[i];
     }
     self->used = used;
     return count;
@@ -461,7 +462,10 @@ static void score_edges(csync_ofdm *self, const statistics *stats, const places 
             total += share;
             for (int64_t b = 0; b < borders; b++) {
                 /* Every rotation must explain the same samples, or the fullest would decide. */
-                const double edge = b == 0 ? earliest : b == borders - 1 ? latest : b < half ? start : stop;
+                const double edge = b == 0             ? earliest
+                                    : b == borders - 1 ? latest
+                                    : b < half         ? start
+                                                       : stop;
                 const int64_t bins = b < half ? b - outward : b - half - inward;
                 const double border = p->edges[place] + shift + edge + step * (double)bins;
                 at[b] += share * border;
@@ -474,10 +478,12 @@ static void score_edges(csync_ofdm *self, const statistics *stats, const places 
             }
         }
         for (int64_t b = 1; b < borders; b++)
-            mean += (energy[b] - energy[b - 1]) / (at[b] - at[b - 1] + TINY) / (double)(borders - 1);
+            mean +=
+                (energy[b] - energy[b - 1]) / (at[b] - at[b - 1] + TINY) / (double)(borders - 1);
         for (int64_t b = 1; b < borders; b++) {
             const double in_bin = energy[b] - energy[b - 1] + TINY, span = at[b] - at[b - 1];
-            const double noise = clamp(1 - (aligned[b] - aligned[b - 1]) / in_bin, PATTERN_NOISE, 1);
+            const double noise =
+                clamp(1 - (aligned[b] - aligned[b - 1]) / in_bin, PATTERN_NOISE, 1);
             const double variance = stats->lag ? noise * (2 - noise)
                                                : MAX(in_bin / (span + TINY) / mean, PATTERN_NOISE);
             scores[rotation] -= log(variance) * span / total * independent;
@@ -502,11 +508,12 @@ static double fit_rotation(csync_ofdm *self, const statistics *stats, grid *g)
     const size_t used = self->used;
     const int64_t cycle = self->config.cycle, leeway = pattern_leeway(self);
     const int64_t reach = 2 * leeway + self->length, width = self->longest + 2 * reach;
-    const double step = MAX((double)(leeway / 32), 0.25), rho = clamp(stats->correlation, 0.01, 0.72);
+    const double step = MAX((double)(leeway / 32), 0.25),
+                 rho = clamp(stats->correlation, 0.01, 0.72);
     places p = {.width = width};
-    p.aligned = TAKE(double, cycle * (width + 1));
-    p.energy = TAKE(double, cycle * (width + 1));
-    p.gains = TAKE(double, cycle * (width + 1));
+    p.aligned = TAKE(double, cycle *(width + 1));
+    p.energy = TAKE(double, cycle *(width + 1));
+    p.gains = TAKE(double, cycle *(width + 1));
     const int64_t blocks = fold_places(self, stats, g, reach, &p);
 
     double scores[CSYNC_LONGEST_PATTERN], shifts[CSYNC_LONGEST_PATTERN] = {0};

@@ -58,7 +58,8 @@ static void advance_loop(loop *l, double symbols)
 static loop loop_from(double symbols, double value, double error, double slope, double slope_error)
 {
     const double ss = square(slope_error);
-    return (loop){value - slope * symbols, slope, square(error) + square(symbols) * ss, -symbols * ss, ss};
+    return (loop){value - slope * symbols, slope, square(error) + square(symbols) * ss,
+                  -symbols * ss, ss};
 }
 
 /* A slope that may be chance is dropped, since it would turn the subcarriers. */
@@ -103,17 +104,19 @@ static int64_t symbols_between(const csync_ofdm *self, const piece *last, const 
         phase = l->value + l->slope * ahead;
         error = sqrt(MAX(l->vv + ahead * (2 * l->vs + ahead * l->ss), 0));
     }
-    if (fabs(wrapped(p->phase - phase)) > MAX(LEAST_PHASE_STEP, 3 * hypot(error, phase_error_of(p))))
+    if (fabs(wrapped(p->phase - phase)) >
+        MAX(LEAST_PHASE_STEP, 3 * hypot(error, phase_error_of(p))))
         return UNRELATED;
 
     const double carried = (double)MAX(gap, 0) + (double)(sure->stop - sure->first) / 2;
     double allowed = 2 * hypot(last->timing_error, p->timing_error) +
                      MIN(2 * sure->drift_error, USUAL_DRIFT) * carried * self->period;
-    /* Across a silence, so tight that an unrelated burst seldom fits; unless silences are a habit. */
+    /* Across a silence, so tight that an unrelated burst seldom fits; unless silences are a habit.
+     */
     const double step = gap <= 0 || run->pieces > 2 ? least_timing_step(self) : 0;
     allowed = MAX(allowed + 0.25 * (gap > 0) + step * 2 / 3, step);
-    const double miss = agreed_miss(sure->grid.origin + sure->grid.period * (double)reached - target,
-                                    sure->path - other->path);
+    const double miss = agreed_miss(
+        sure->grid.origin + sure->grid.period * (double)reached - target, sure->path - other->path);
     allowed = MIN(allowed, (double)self->length / 4 + 1);
     if (gap <= 0 && MAX(last->density, p->density) < FAINT) /* their errors have long tails */
         allowed = MAX(allowed, (double)self->length / 2);
@@ -126,12 +129,13 @@ static int64_t read_predicted(const csync_ofdm *self, guard *guards, int64_t fir
 {
     const piece *last = &self->state.run.last;
     const phasor direction = unit_at(last->phase);
-    const double expected = FADE * MIN(last->correlation, 0.85);
+    const double expected = FADE * MIN(last->correlation, BEST_EXPECTED);
     double fallen = 0;
     for (int64_t i = 0, best = 0; i < count; i++) {
         guard *g = guards + i;
         read_guard(self, g, window_start(self, &last->grid, first + i), last->whole_lag);
-        const double found = along(direction, minus(g->correlation, last->between_guards.background));
+        const double found =
+            along(direction, minus(g->correlation, last->between_guards.background));
         if ((fallen == 0 && found > expected) || last->density < FAINT) {
             best = i;
             continue;
@@ -140,7 +144,9 @@ static int64_t read_predicted(const csync_ofdm *self, guard *guards, int64_t fir
         const int is_quiet = g->energy < AUDIBLE * last->usual_energy;
         const double most = LOST / (double)(MOST_SPOILED + 1);
         const double odds = guard_odds(found, expected, last->between_guards.independent);
-        fallen = MAX(fallen - clamp(odds, is_quiet ? -LOST / (double)(longest_gap(self) + 1) : -most, most), 0);
+        fallen = MAX(
+            fallen - clamp(odds, is_quiet ? -LOST / (double)(longest_gap(self) + 1) : -most, most),
+            0);
         best = fallen == 0 ? i : best;
         if (fallen > LOST)
             return best + 1;
@@ -156,19 +162,23 @@ static void track(csync_ofdm *self)
     const piece *last = &run->last;
     const int64_t first = -MIN(HISTORY, run->count);
     const double room_left = (double)self->window.length - symbol_start(self, last, first);
-    const int64_t count = MIN(rounded_down((room_left + EDGE_SLACK) / last->grid.period), self->most_rows);
+    const int64_t count =
+        MIN(rounded_down((room_left + EDGE_SLACK) / last->grid.period), self->most_rows);
     if (count < 2)
         return;
     /* Nothing is searched for, so a faint run needs only a part of what it has been showing. */
     const double expected = TRACKED_SHARE * last->density * (double)count;
-    const prior known = {last->whole_lag, last->grid.period, clamp(expected, LEAST_TRACKED, self->config.threshold),
-                         -INFINITY, &last->grid, run->votes[last->grid.rotation] > SURE_ROTATION};
+    const prior known = {
+        last->whole_lag, last->grid.period, clamp(expected, LEAST_TRACKED, self->config.threshold),
+        -INFINITY,       &last->grid,       run->votes[last->grid.rotation] > SURE_ROTATION};
     guard *guards = TAKE(guard, count);
     add_trials(self, guards, read_predicted(self, guards, first, count), &known);
     self->used = used;
     confirm_trials(self, &known);
     int64_t kept = 0;
-    for (; kept < self->piece_count && symbols_between(self, last, self->pieces + kept) != UNRELATED; kept++)
+    for (;
+         kept < self->piece_count && symbols_between(self, last, self->pieces + kept) != UNRELATED;
+         kept++)
         last = self->pieces + kept;
     self->piece_count = kept;
 }
@@ -200,13 +210,16 @@ static void continue_run(csync_ofdm *self, const piece *p)
     run_state *run = &self->state.run;
     const piece before = run->last;
     loop *timing = &run->timing, *carrier = &run->carrier;
-    const double middle = middle_of(p), late = p->grid.origin + (p->grid.period - self->period) * middle;
+    const double middle = middle_of(p),
+                 late = p->grid.origin + (p->grid.period - self->period) * middle;
     /* A short or a faint piece's slope is too often an outlier. */
     if (p->stop - p->first > SHORT_RUN && p->density > FAINT)
-        correct_loop(timing, 0, 1, p->drift * self->period - timing->slope, square(p->drift_error * self->period));
+        correct_loop(timing, 0, 1, p->drift * self->period - timing->slope,
+                     square(p->drift_error * self->period));
     const double miss = late - timing->value - timing->slope * middle;
     const int is_far = fabs(miss) > least_timing_step(self) / 2;
-    correct_loop(timing, 1, middle, is_far ? agreed_miss(miss, p->path - before.path) : miss, square(p->timing_error));
+    correct_loop(timing, 1, middle, is_far ? agreed_miss(miss, p->path - before.path) : miss,
+                 square(p->timing_error));
     if (p->density > CLEAR)
         correct_loop(carrier, 0, 1, p->phase_slope - carrier->slope, square(p->phase_slope_error));
     correct_loop(carrier, 1, middle, wrapped(p->phase - carrier->value - carrier->slope * middle),
@@ -214,7 +227,8 @@ static void continue_run(csync_ofdm *self, const piece *p)
 
     piece *last = &run->last;
     *last = *p;
-    const double slope = believed_slope(timing), share = p->evidence / (p->evidence + run->evidence + TINY);
+    const double slope = believed_slope(timing),
+                 share = p->evidence / (p->evidence + run->evidence + TINY);
     last->grid.origin = value_for(timing, slope);
     last->grid.period = self->period + slope;
     last->drift_error = sqrt(MAX(timing->ss, 0)) / self->period;
@@ -244,7 +258,9 @@ static int is_empty(const csync_ofdm *self, const piece *p, const guard *g, doub
         (g->aligned > 0.75 && g->energy > 0.02 * p->usual_energy && p->whole_lag))
         return 0;
     const double size = (double)self->bins;
-    const double level = sum_at(self, start + (p->whole_lag ? (double)self->length : 0), self->bins, 0).energy / size;
+    const double level =
+        sum_at(self, start + (p->whole_lag ? (double)self->length : 0), self->bins, 0).energy /
+        size;
     return level < usual * MIN(AUDIBLE, MAX(3 * p->noise, 0.02));
 }
 
@@ -263,23 +279,43 @@ static void give_out(csync_ofdm *self, const piece *measured, int64_t count, int
     const double turning = self->config.is_live ? believed_slope(&run->carrier) : 0;
     const double phase = self->config.is_live ? value_for(&run->carrier, turning) : p->phase;
     const double hop = MAX((double)count, MIN((double)self->config.lookahead * 0.75, 48));
-    const statistics stats = {.lag = p->whole_lag, .noise = p->between_guards,
-                              .direction = unit_at(p->phase), .usual_energy = p->usual_energy};
+    const statistics stats = {.lag = p->whole_lag,
+                              .noise = p->between_guards,
+                              .direction = unit_at(p->phase),
+                              .usual_energy = p->usual_energy};
     const double clear = clear_correlation(stats.noise.independent);
     count = MIN(count, tables->capacity - tables->symbol_count);
     if (count < 1)
         return;
-    const double share = (double)(count - MAX(measured->first, 0)) / (double)(measured->stop - measured->first);
+    const double share =
+        (double)(count - MAX(measured->first, 0)) / (double)(measured->stop - measured->first);
     tables->fits[tables->fit_count++] = (csync_ofdm_fit){
-        tables->symbol_count, count, state->runs - 1, g->rotation, p->after_preamble && !run->count, p->is_clean,
-        p->evidence * MAX(share, 0), p->density, p->correlation, p->resolution, magnitude(p->between_guards.background),
-        p->phase, p->lag, p->noise, p->spread, measured->drift, measured->drift_error, p->timing_error,
+        tables->symbol_count,
+        count,
+        state->runs - 1,
+        g->rotation,
+        p->after_preamble && !run->count,
+        p->is_clean,
+        p->evidence * MAX(share, 0),
+        p->density,
+        p->correlation,
+        p->resolution,
+        magnitude(p->between_guards.background),
+        p->phase,
+        p->lag,
+        p->noise,
+        p->spread,
+        measured->drift,
+        measured->drift_error,
+        p->timing_error,
     };
     double next = guard_start(self, g, 0) + (is_prefixed ? spare_of(self, g, 0) + length : -size);
     for (int64_t k = 0; k < count; k++) {
         const double data = next, start = symbol_start(self, p, k);
-        next = guard_start(self, g, k + 1) + (is_prefixed ? spare_of(self, g, k + 1) + length : -size);
-        /* The safest start often lies half-way between samples, where rounding errors would choose. */
+        next =
+            guard_start(self, g, k + 1) + (is_prefixed ? spare_of(self, g, k + 1) + length : -size);
+        /* The safest start often lies half-way between samples, where rounding errors would choose.
+         */
         const int64_t wanted = nearest(data + p->safest - length - 0.01);
         const int64_t fft_start = MAX(MIN(wanted, latest), state->earliest - base);
         const double cfo = is_prefixed ? (phase + turning * (double)k) / (TWO_PI * size) : 0;
@@ -289,11 +325,18 @@ static void give_out(csync_ofdm *self, const piece *measured, int64_t count, int
         memcpy(tables->dc + 2 * antennas * tables->symbol_count, self->unfiltered_dc,
                (size_t)(2 * antennas) * sizeof(double));
         tables->symbols[tables->symbol_count++] = (csync_ofdm_symbol){
-            .start = MAX(base + nearest(start), state->earliest), .fft_start = base + fft_start,
-            .run = state->runs - 1, .number = run->count + k, .is_empty = is_empty(self, p, &here, start),
-            .time = (double)origin + guard_start(self, g, k), .weight = here.weight, .size = size,
+            .start = MAX(base + nearest(start), state->earliest),
+            .fft_start = base + fft_start,
+            .run = state->runs - 1,
+            .number = run->count + k,
+            .is_empty = is_empty(self, p, &here, start),
+            .time = (double)origin + guard_start(self, g, k),
+            .weight = here.weight,
+            .size = size,
             .delay = data - (double)fft_start + run->reference + run->slack * (1 - (double)k / hop),
-            .cfo = cfo, .turns = run->turns + cfo * ((double)fft_start - data), .noise = p->noise,
+            .cfo = cfo,
+            .turns = run->turns + cfo * ((double)fft_start - data),
+            .noise = p->noise,
         };
         run->turns += cfo * (next - data);
         run->turns -= floor(run->turns);
@@ -319,7 +362,8 @@ static void give_out(csync_ofdm *self, const piece *measured, int64_t count, int
 static int64_t first_guard(csync_ofdm *self, const piece *p)
 {
     enum { SYMBOLS = 8 };
-    const int64_t reach = MIN(self->length, self->bins / 2), count = MIN(SYMBOLS, p->stop - p->first);
+    const int64_t reach = MIN(self->length, self->bins / 2),
+                  count = MIN(SYMBOLS, p->stop - p->first);
     const int64_t around = nearest(guard_start(self, &p->grid, p->first)), length = self->length;
     const int64_t width = length + 2 * reach;
     const size_t used = self->used;
@@ -362,7 +406,8 @@ static void move_window(csync_ofdm *self, int64_t samples, int is_short)
     samples = MAX(samples, state->status.keep - state->status.start);
     state->status.start += samples;
     state->status.stop = state->status.start + window_length(self, symbols);
-    state->status.keep = MAX(state->status.start - 4 * self->margin, MAX(state->status.keep, state->earliest));
+    state->status.keep =
+        MAX(state->status.start - 4 * self->margin, MAX(state->status.keep, state->earliest));
     state->given_until -= (double)samples;
     run->last.grid.origin -= (double)samples;
     run->timing.value -= (double)samples;
@@ -400,11 +445,13 @@ static int64_t join_pieces(csync_ofdm *self, int is_last, int64_t origin, csync_
         } else {
             const int64_t count = p.stop - p.first;
             keep_within(self, &p, state->given_until - period / 4, INFINITY);
-            if (p.stop - p.first < count && (p.stop - p.first < 2 || p.evidence < self->config.threshold))
+            if (p.stop - p.first < count &&
+                (p.stop - p.first < 2 || p.evidence < self->config.threshold))
                 continue;
             run->is_open = 0;
             /* A run is timed in a window that begins with it, so what came before has no say. */
-            if (!is_whole && !was_anchored && (self->config.is_live || p.stop - p.first < SHORT_WINDOW / 2)) {
+            if (!is_whole && !was_anchored &&
+                (self->config.is_live || p.stop - p.first < SHORT_WINDOW / 2)) {
                 state->is_anchored = 1;
                 return first_guard(self, &p) - 2 * self->margin - self->length;
             }
@@ -420,7 +467,8 @@ static int64_t join_pieces(csync_ofdm *self, int is_last, int64_t origin, csync_
         run->pieces += gap > 0 || !run->pieces;
         run->evidence = MIN(run->evidence + p.evidence, PATH_MEMORY);
         const int64_t sure = rounded_down((end - held - symbol_start(self, &p, 0)) / p.grid.period);
-        give_out(self, &p, is_whole ? p.stop : MIN(MAX(sure, MAX(p.first, 0) + 1), p.stop), origin, tables);
+        give_out(self, &p, is_whole ? p.stop : MIN(MAX(sure, MAX(p.first, 0) + 1), p.stop), origin,
+                 tables);
         if ((run->is_tracking = !is_whole))
             break;
     }
@@ -431,7 +479,8 @@ static int64_t join_pieces(csync_ofdm *self, int is_last, int64_t origin, csync_
     return MAX(rounded_down(next), self->margin);
 }
 
-static void open_window(csync_ofdm *self, const csync_ofdm_input *input, int64_t origin, int64_t length)
+static void open_window(csync_ofdm *self, const csync_ofdm_input *input, int64_t origin,
+                        int64_t length)
 {
     csync_samples *windows[2] = {&self->window, &self->unfiltered};
     const csync_samples *given[2] = {&input->samples, &input->unfiltered};
@@ -458,11 +507,13 @@ static void open_window(csync_ofdm *self, const csync_ofdm_input *input, int64_t
         self->readings[slot].lag = -1;
 }
 
-static void step(csync_ofdm *self, const csync_ofdm_input *input, int is_last, csync_ofdm_tables *tables)
+static void step(csync_ofdm *self, const csync_ofdm_input *input, int is_last,
+                 csync_ofdm_tables *tables)
 {
     stream_state *state = &self->state;
     const int64_t origin = state->status.start - input->origin;
-    open_window(self, input, origin, MIN(state->status.stop - state->status.start, input->samples.length - origin));
+    open_window(self, input, origin,
+                MIN(state->status.stop - state->status.start, input->samples.length - origin));
     self->is_last = is_last;
     double explained = state->given_until;
     /* A search finds a clean run again after a silence, but not a faint one. */
@@ -478,14 +529,16 @@ static void step(csync_ofdm *self, const csync_ofdm_input *input, int is_last, c
         self->window.length = self->unfiltered.length = enough;
         is_last = 0;
     }
-    const double end = (double)self->window.length, unsure = is_last ? 2 * self->period : held_back(self) / 2;
+    const double end = (double)self->window.length,
+                 unsure = is_last ? 2 * self->period : held_back(self) / 2;
     if (!self->piece_count || end - explained >= unsure)
         search(self, MAX(explained - CONTESTED * self->period, state->given_until));
     resolve_overlaps(self);
 
     int64_t plain = 0; /* symbols that need no longer window, less those that might */
     for (const piece *p = self->pieces; p < self->pieces + self->piece_count; p++)
-        plain += p->is_clean || p->evidence > AMPLE * self->config.threshold ? p->stop - p->first : p->first - p->stop;
+        plain += p->is_clean || p->evidence > AMPLE * self->config.threshold ? p->stop - p->first
+                                                                             : p->first - p->stop;
     if (is_last) {
         join_pieces(self, 1, origin, tables);
         state->earliest = state->status.start + self->window.length;
@@ -530,10 +583,12 @@ static void destroy(csync_ofdm *self) { free(self); }
 /* More than the stages ever take at once. Pages that stay untouched cost nothing. */
 static double scratch_bytes(const csync_ofdm *self)
 {
-    const double rows = (double)(self->most_rows + 2 * END_REACH), cells = rows * (double)self->columns;
+    const double rows = (double)(self->most_rows + 2 * END_REACH),
+                 cells = rows * (double)self->columns;
     const double pattern = self->config.cycle > 1 ? (double)(4 * pattern_leeway(self)) : 0;
     const double width = pattern + (double)(6 * self->longest + 2 * FRACTION_TAPS + 512);
-    const double row = (double)((self->columns + 3 * self->length / self->step) * MIN(self->step, SHORT_CELL));
+    const double row =
+        (double)((self->columns + 3 * self->length / self->step) * MIN(self->step, SHORT_CELL));
     return sizeof(float) * ((PHASES + 5) * (cells + (double)self->columns + 128) + 8 * row) +
            rows * (5 * sizeof(guard) + 256) + 64 * (double)self->most_pieces +
            sizeof(double) * width * (double)(3 * self->config.cycle + 2 * MOST_GROUPS + 32) + 65536;
@@ -553,12 +608,13 @@ static csync_ofdm *create(const csync_ofdm_config *config)
     const double longest = sizes.guards[largest_at(sizes.guards, cycle)];
     sizes.least_guard = sizes.guards[least_at(sizes.guards, cycle)];
     sizes.guard_range = longest - sizes.least_guard;
-    sizes.offset_range = sizes.offsets[largest_at(sizes.offsets, cycle)] - sizes.offsets[least_at(sizes.offsets, cycle)];
+    sizes.offset_range = sizes.offsets[largest_at(sizes.offsets, cycle)] -
+                         sizes.offsets[least_at(sizes.offsets, cycle)];
     sizes.period = config->size + mean;
     sizes.bins = nearest(config->size);
     sizes.length = MAX(nearest(sizes.least_guard), 1);
     sizes.longest = MAX(nearest(longest), 1);
-    sizes.margin = rounded_up((1 + 2 * 1e-3) * (config->size + longest)) + 1;
+    sizes.margin = rounded_up(1.002 * (config->size + longest)) + 1;
     sizes.step = MAX(sizes.length / CELLS_PER_GUARD, 1);
     sizes.columns = MAX(nearest(sizes.period / (double)sizes.step), 2);
     /* With slack, or a lag that is set, the period may be far shorter than the sizes say. */
@@ -567,7 +623,8 @@ static csync_ofdm *create(const csync_ofdm_config *config)
 
     const double bytes = scratch_bytes(&sizes);
     const size_t pieces = (size_t)sizes.most_pieces * sizeof(piece);
-    const size_t fixed = sizeof sizes + 2 * pieces + (size_t)sizes.most_rows * sizeof(reading) + (size_t)((5 + DC_LANES / 2) * config->antennas) * sizeof(double);
+    const size_t fixed = sizeof sizes + 2 * pieces + (size_t)sizes.most_rows * sizeof(reading) +
+                         (size_t)((5 + DC_LANES / 2) * config->antennas) * sizeof(double);
     csync_ofdm *self = bytes < 1e11 ? malloc(fixed + (size_t)bytes + 64) : NULL;
     if (!self)
         return NULL;

@@ -68,7 +68,8 @@ static void standardize(const float *sums, int64_t rows, int64_t columns, float 
         /* Guards repeat from row to row, so the change between rows measures the noise alone. */
         if (row)
             change[row - 1] = (squared_distance(re, re - columns, columns) +
-                               squared_distance(im, im - columns, columns)) / (float)(4 * columns);
+                               squared_distance(im, im - columns, columns)) /
+                              (float)(4 * columns);
     }
     for (int64_t row = 0; row < rows; row++) {
         const int64_t first = row - BACKGROUND_ROWS, stop = row + BACKGROUND_ROWS + 1;
@@ -112,7 +113,8 @@ static inline float *phase_row(const path_totals *t, int64_t phase, int64_t phas
     return t->values + (phase + phases) % phases * t->pitch;
 }
 
-static void advance(const float *scores, int64_t cells, const trellis_shape *trellis, path_totals *t)
+static void advance(const float *scores, int64_t cells, const trellis_shape *trellis,
+                    path_totals *t)
 {
     const int64_t phases = trellis->phases, period = trellis->period;
     float cosine[PHASES], sine[PHASES], *rows[PHASES + 2], best = 0;
@@ -189,7 +191,10 @@ static int64_t walk_run(const trellis_shape *trellis, const path_totals *t, int6
     }
 }
 
-static inline int64_t lead_of(const trellis_shape *trellis) { return (trellis->period + 16) / 16 * 16; }
+static inline int64_t lead_of(const trellis_shape *trellis)
+{
+    return (trellis->period + 16) / 16 * 16;
+}
 
 /* An odd number of cache lines apart, the phases' rows do not evict each other. */
 static inline int64_t pitch_of(int64_t cells, const trellis_shape *trellis)
