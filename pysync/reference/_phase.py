@@ -184,6 +184,9 @@ class _Matches:
     weights: Reals
     curvatures: Reals
 
+    def is_clustered(self) -> bool:
+        return bool(self.curvatures.sum() > _MATCH_PROOF * np.linalg.norm(self.curvatures))
+
     def line(self, places: Reals, rows: slice | Bools = slice(None)) -> Reals:
         """The matches' weight and centre, the phase there, the slope, and the slope's weight."""
         moments, weights = self.moments[rows].sum(axis=0), self.weights[rows].sum(axis=0)
@@ -194,13 +197,11 @@ class _Matches:
         return np.array([weights.sum(), centre, moments.sum() / total, slope, lever])
 
 
-def _match(
-    points: Complexes, rows: Integers, references: Integers, radius: float, tolerance: float
-) -> _Matches:
+def _match(points: Complexes, rows: Integers, references: Integers, radius: float) -> _Matches:
     """Of the aligned points in `rows` with those of the references, under a biweight kernel."""
     own, others = points[rows][:, None], points[references]
     apart = np.angle((own * others.conj()) ** 4) / 4
-    across = (abs(own) * apart) ** 2 / (radius**2 + (tolerance * abs(own)) ** 2)
+    across = (abs(own) * apart) ** 2 / (radius**2 + (_TOLERANCE * abs(own)) ** 2)
     root = np.maximum(1 - ((abs(own) - abs(others)) / radius) ** 2 - across, 0)
     root *= (rows[:, None] != references)[..., None]
     shares = abs(own) ** 2 / ((root**2).sum(axis=1, keepdims=True) + 1)
@@ -216,7 +217,7 @@ def _match_in_turn(columns: _Columns, filled: Integers, radius: float, first: Re
         before = filled[filled < row][-_REFERENCES:]
         for _ in range(3 * (row in filled)):
             aligned[row] = columns.points[row] * _phasors(-(first[:, row] + state) @ design)
-            found = _match(aligned, np.array([row]), before, radius, _TOLERANCE)
+            found = _match(aligned, np.array([row]), before, radius)
             _, centre, phase, slope, _ = found.line(columns.places)
             step = np.array([phase / _CLEAN_GAIN - centre * slope, slope])
             state, rate = state + step, rate + _RATE_GAIN * step[0]
@@ -235,8 +236,7 @@ def _shifted(found: _Matches, filled: Integers, places: Reals, curves: Reals) ->
     for block in np.unique(blocks):
         rows, line = filled[blocks == block], found.line(places, blocks == block)
         table += [[rows.mean(), *curves[:, rows].mean(axis=1), *line]] * bool(line[0] > 0)
-    proof = _MATCH_PROOF * math.sqrt((found.curvatures**2).sum())
-    if len(table) < 2 or found.curvatures.sum() <= proof:
+    if len(table) < 2 or not found.is_clustered():
         return None
     times, commons, slopes, weights, centres, phases, tilts, levers = np.array(table).T
     gain = max(found.curvatures.sum() / weights.sum(), _CLEAN_GAIN / 2)
@@ -254,23 +254,23 @@ def _refine(columns: _Columns, noise: float, curves: Reals) -> Reals:
     references = filled[spread_out(len(filled), _REFERENCES)]
     radius = min(_MATCH_RADIUS * math.sqrt(noise), _WIDEST_MATCH) * math.sqrt(level / len(places))
 
-    def match(trial: Reals, tolerance: float = _TOLERANCE) -> _Matches:
+    def match(trial: Reals) -> _Matches:
         aligned = columns.points * _phasors(-trial[0, :, None] - np.outer(trial[1], places))
-        return _match(aligned, filled, references, radius, tolerance)
+        return _match(aligned, filled, references, radius)
 
     tried, found = curves, match(curves)
     if found.curvatures.sum() < _ALIGNED_GAIN * found.weights.sum():
         trial = _match_in_turn(columns, filled, radius, curves)
         if (other := match(trial)).weights.sum() > found.weights.sum():
             tried, found = trial, other
-    for done in range(1, _MOST_SHIFTS + 1):
+    for _ in range(_MOST_SHIFTS):
         if (better := _shifted(found, filled, places, tried)) is None:
             break
-        moved = (2 * np.pi) ** 2 * ((better - curves) ** 2).mean(axis=1) @ [1, 1 / 3]
-        curves = tried = better
-        if moved < _SETTLED * noise:
+        if (2 * np.pi) ** 2 * ((better - curves) ** 2).mean(axis=1) @ [1, 1 / 3] < _SETTLED * noise:
+            return better
+        if not (found := match(better)).is_clustered():
             break
-        found = match(curves, _TOLERANCE / 2**done)
+        curves = tried = better
     return curves
 
 

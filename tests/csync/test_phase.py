@@ -92,3 +92,11 @@ def test_smoothest(rng, count, bend):
     wanted = rng.uniform(-0.2, 1.2, 50)
     expected = reference.smoothest(x, y, errors, wanted)
     assert csync.smoothest(x, y, errors, wanted) == pytest.approx(expected, abs=1e-8)
+
+
+def test_a_clock_error_is_found_whether_or_not_it_is_searched_for(rng):
+    for slope in np.linspace(0, 2e-4, 41):
+        turns = np.outer([-0.0015, slope], np.arange(25))
+        grid, occupied = turned_grid(rng, "qpsk", 25, 128, 1e-3, turns)
+        found = csync.track_phase(grid, [0, 25], occupied, 1.07, DRIFT, 0.25, np.inf)
+        assert edge_error(found, turns, 128) < 0.01

@@ -108,7 +108,7 @@ static inline pair TYPED(phasor)(reals turns)
 static inline pair TYPED(phasor_of)(const double *turns, double factor)
 {
     double parts[LANES];
-    reals narrow;
+    reals narrow = TYPED(all)(0);
     for (int l = 0; l < LANES; l += DOUBLE_LANES) {
         const doubles product = load_doubles(turns + l) * factor;
         store_doubles(parts + l, product - ((product + DOUBLE_ROUNDER) - DOUBLE_ROUNDER));
@@ -420,7 +420,7 @@ static void TYPED(leakage_kernel)(TYPED(room) *room, int64_t length, int64_t bin
                                   const double *spacings)
 {
     const int64_t size = room->padded.size;
-    reals spacing;
+    reals spacing = TYPED(all)(0);
     for (int l = 0; l < LANES; l++)
         LANE(spacing, l) = (real)spacings[l];
     memset(room->kernel, 0, (size_t)size * sizeof(pair));
@@ -516,8 +516,8 @@ static void TYPED(transform_lanes)(const csync_rows *samples, const csync_symbol
     int64_t antennas[LANES], starts[LANES];
     double spacings[LANES], turns[LANES], steps[LANES], centring[LANES], ramps[LANES], noise[LANES];
     real *rows[LANES];
-    reals scale, angle;
-    pair dc;
+    reals scale = zero.re, angle = zero.re;
+    pair dc = zero;
     int64_t symbol = first / samples->antennas, antenna = first % samples->antennas;
     for (int l = 0; l < LANES; l++) {
         const double size = symbols->sizes[symbol], excess = (size - (double)bins) / size;

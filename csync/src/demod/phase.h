@@ -35,12 +35,13 @@
 #define BLOCK_PROOF 5       /* squared standard errors; noise passes once in 150 */
 #define MEMORY 0.97f        /* of the loop's channel estimate, for each block */
 #define RATE_GAIN 0.25      /* of the loop: critical damping */
+#define NEAR_PEAK 0.9       /* coherence; from 0.6, Newton's method can still overshoot */
 #define PSK_COHERENCE 0.6   /* clean PSK has 1, and QAM at most 0.2 */
 #define QAM_NOISE 0.02      /* share of a point's power; in more, the points of 16-QAM merge */
 #define LEAST_NOISE 1e-4    /* likewise; a narrower match gains nothing */
 #define MATCH_RADIUS 3.0    /* standard deviations of two points' difference */
 #define WIDEST_MATCH 0.2    /* of the points' rms size: a third of the spacing of 16-QAM */
-#define TOLERANCE 0.06f     /* radians, at first; on a ring of 64-QAM, points are 0.28 apart */
+#define TOLERANCE 0.06f     /* radians more for a match; a ring of 64-QAM has 0.28 or more */
 #define CLEAN_GAIN 0.75     /* share of a small phase error that aligned points' matches show */
 #define ALIGNED_GAIN 0.5    /* likewise; with less, many symbols may be beyond the matches' reach */
 #define MATCH_PROOF 3.0     /* standard errors by which the points must cluster */
@@ -311,7 +312,7 @@ static rotation search_rotation(const columns *t, const float *products, int lag
     float groups[GROUPS][MOST_LAG][2], cosines[MOST_RATES + FLOAT_LANES],
         sines[MOST_RATES + FLOAT_LANES];
     const int rates = 4 * (lags + 1), side = (int)ceil(4 * MIN(reach * lags, 64));
-    floats lanes;
+    floats lanes = all_floats(0);
     memset(groups, 0, sizeof groups);
     for (int64_t c = 0; c < t->width; c++) {
         float(*group)[2] = groups[(int)(HALF_GROUPS * t->places[c] + (HALF_GROUPS + 0.5f))];
@@ -405,7 +406,7 @@ static int find_rotation(const columns *t, const float *rows, double reach, rota
         EACH_VECTOR(c, t)
             still += cell(t, products, l, c).re;
     rotation found = {0, 0, 0};
-    if (!(sum_floats(still) > PSK_COHERENCE * power * pairs))
+    if (!(sum_floats(still) > NEAR_PEAK * power * pairs))
         found = search_rotation(t, products, lags, reach);
     int is_peak = 1;
     for (int round = 0; round < 3 && is_peak; round++)
@@ -584,7 +585,7 @@ static double to_polar(columns *t, uint8_t *filled, int64_t *rows, int64_t *coun
 /* The symbols that points are matched with. Row n of `stripped` holds symbol rows[n], aligned. */
 typedef struct {
     int64_t rows[REFERENCES], count;
-    float radius, tolerance; /* the tolerance widens a match, in radians */
+    float radius;
 } references;
 
 /* Sums over the points' matches under a biweight kernel. Entry i is weighted by place^i.
@@ -630,7 +631,7 @@ static void add_matches(const columns *t, const references *known, int64_t row, 
                         double slope, matches *sums)
 {
     const floats zero = all_floats(0);
-    const float radius = known->radius, tolerance = known->tolerance;
+    const float radius = known->radius;
     floats totals[8];
     memset(totals, 0, sizeof totals);
     EACH_VECTOR(c, t) {
@@ -638,7 +639,7 @@ static void add_matches(const columns *t, const references *known, int64_t row, 
         const floats power = z.re * z.re, size = z.re * (1 / radius);
         const floats angle = aligned_angles(t, c, z, common, slope);
         const floats stiffness =
-            (float)(PI * PI / 4) * power / (radius * radius + tolerance * tolerance * power);
+            (float)(PI * PI / 4) * power / (radius * radius + TOLERANCE * TOLERANCE * power);
         floats near = zero, shift = zero, bend = zero;
         for (int64_t n = 0; n < known->count; n++) {
             if (known->rows[n] == row)
@@ -669,7 +670,7 @@ static void add_matches(const columns *t, const references *known, int64_t row, 
 static void match_in_turn(columns *t, const uint8_t *filled, float radius,
                           double *const first[2], double *const curves[2])
 {
-    references known = {{0}, 0, radius, TOLERANCE};
+    references known = {{0}, 0, radius};
     double state[2] = {0, 0}, rate = 0;
     for (int64_t row = 0, done = 0; row < t->count; row++) {
         for (int round = 0; filled[row] && round < 3; round++) {
@@ -754,6 +755,12 @@ static int shift_curves(const comparison *found, int64_t count, double *const cu
     return add_smoothest(found->times, values, errors, found->count, NULL, count, curves[0]);
 }
 
+static int is_clustered(const comparison *found)
+{
+    return found->count > 1 &&
+           found->all.curvature > MATCH_PROOF * sqrt(found->all.curvature_squares);
+}
+
 /* Step 4, on each symbol's phase and slope. `noise` is a share of the columns' power. */
 static int refine(columns *t, double noise, double *const curves[2])
 {
@@ -767,29 +774,31 @@ static int refine(columns *t, double noise, double *const curves[2])
     references known;
     const double power = to_polar(t, filled, known.rows, &known.count);
     known.radius = (float)(MIN(MATCH_RADIUS * sqrt(noise), WIDEST_MATCH) * sqrt(power));
-    known.tolerance = TOLERANCE;
     match_blocks(t, filled, &known, curves, found);
     if (found->all.curvature < ALIGNED_GAIN * found->all.weights[0]) {
         match_in_turn(t, filled, known.radius, curves, trial);
         match_blocks(t, filled, &known, trial, room + 1);
         found += room[1].all.weights[0] > room[0].all.weights[0];
     }
-    int status = 0;
-    for (int round = 1; found->count > 1; round++) {
-        if (!(found->all.curvature > MATCH_PROOF * sqrt(found->all.curvature_squares)) ||
-            (status = shift_curves(found, count, trial)))
+    /* A large shift is kept only if the points still cluster after it. */
+    int status = 0, is_sound = is_clustered(found);
+    for (int round = 0; is_sound && round < MOST_SHIFTS; round++) {
+        if ((status = shift_curves(found, count, trial)))
             break;
         double moved = 0;
         for (int64_t row = 0; row < count; row++) {
-            const double step = trial[0][row] - curves[0][row],
-                         tilt = trial[1][row] - curves[1][row];
+            const double step = trial[0][row] - curves[0][row];
+            const double tilt = trial[1][row] - curves[1][row];
             moved += step * step + tilt * tilt / 3;
-            curves[0][row] = trial[0][row], curves[1][row] = trial[1][row];
         }
-        if (round == MOST_SHIFTS || 4 * PI * PI * moved < SETTLED * noise * (double)count)
-            break;
-        known.tolerance /= 2;
-        match_blocks(t, filled, &known, curves, found);
+        const int is_settled = 4 * PI * PI * moved < SETTLED * noise * (double)count;
+        if (!is_settled) {
+            match_blocks(t, filled, &known, trial, found);
+            is_sound = is_clustered(found);
+        }
+        for (int i = 0; i < 2 && is_sound; i++)
+            memcpy(curves[i], trial[i], (size_t)count * sizeof(double));
+        is_sound &= !is_settled;
     }
     free(room);
     return status;
