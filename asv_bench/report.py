@@ -11,7 +11,9 @@ from .benchmarks import (
     forward,
     gnu_radio,
     kernels,
+    liquid,
     machine,
+    real,
     scan,
     signed,
     superimposed,
@@ -24,9 +26,13 @@ ROWS = [
     ("subspace costs, cp 64/16", block.Subspace, "speedup", ["cp 64/16"], 8),
     ("auto, cp 64/16", block.Large, "auto_speedup", [], 1000),
     ("scan, sizes given", scan.LongSignal, "speedup", [], 10),
-    ("scan, sizes given", gnu_radio.Acquisition, "sizes_given", [], None),
     ("scan, blind", blind.Steady, "speedup", ["2048/256"], None),
-    ("scan, blind", gnu_radio.Acquisition, "blind", [], None),
+    ("tracker, 2048/256", gnu_radio.Acquisition, "tracker", [], 1),
+    ("scan and extract, 2048/256", gnu_radio.Acquisition, "extract", [], 1),
+    ("tracker, 10 of 64/16", liquid.Frames, "tracker", [10], 1),
+    ("tracker, 60 of 64/16", liquid.Frames, "tracker", [60], 1),
+    ("scan and extract, 10 of 64/16", liquid.Frames, "extract", [10], 1),
+    ("scan and extract, 60 of 64/16", liquid.Frames, "extract", [60], 1),
     ("signed correlation, 511 chips", signed.Correlate, "speedup", ["real/real", 511], 12),
     ("signed correlation, 511 chips", signed.Others, "numpy_correlate", [], None),
     ("the same, complex", signed.Liquid, "speedup", [], None),
@@ -62,6 +68,15 @@ def print_calls(wanted: str) -> None:
             print(f"{work:32}{against:17}{ratio:>12}{aim or '':>6}", flush=True)
 
 
+def print_recordings(wanted: str) -> None:
+    names = [name for name in real.RECORDINGS if wanted in name]
+    if names:
+        print(f"\n{'Recording, in folds':44}", *(f"{job:>7}" for job in real.JOBS))
+    for name in names:
+        folds = (measured(real.Recordings, "folds", [name, job]) for job in real.JOBS)
+        print(f"{name[:44]:44}", *(f"{_times(each):>7}" for each in folds), flush=True)
+
+
 def print_kernels(wanted: str) -> None:
     print(f"\n{'Kernel':20}{'Times NumPy':>12}{'Times portable C':>18}   Share of the limit")
     for name, case in kernels.cases().items():
@@ -78,4 +93,5 @@ if __name__ == "__main__":
         f"{machine.bytes_per_second() / 1e9:.0f} GB of memory, a second\n"
     )
     print_calls("".join(sys.argv[1:]))
+    print_recordings("".join(sys.argv[1:]))
     print_kernels("".join(sys.argv[1:]))

@@ -1,26 +1,29 @@
-"""GNU Radio's DVB-T symbol acquisition, in the system's Python, beside a scan of the same samples.
+"""GNU Radio's DVB-T symbol acquisition and its FFT, in the system's Python, beside pysync.
 
-Its block is told the sizes. Once locked it looks only near the last timing, and it also takes off
-the carrier. Its source and sink run on threads of their own.
+Both go from the same file to subcarriers. GNU Radio is told the sizes, and once locked looks only
+near the last timing. It runs each block on a thread of its own, and pysync has one.
 """
 
 import os
 import subprocess
 import tempfile
+from functools import partial
 
 import pysync
 
 from .common import speedup
+from .real import JOBS
 from .scan import LENGTH, PERIOD, SAMPLES, SIZE, long_signal
 
 _FLOWGRAPH = f"""
 import sys
-from gnuradio import blocks, dtv, gr
+from gnuradio import blocks, dtv, fft, gr
 
 for _ in sys.stdin:
     graph, sink = gr.top_block(), blocks.null_sink(8 * {SIZE})
     acquisition = dtv.dvbt_ofdm_sym_acquisition(1, {SIZE}, 1705, {LENGTH}, 15)
-    graph.connect(blocks.file_source(8, sys.argv[1]), acquisition, sink)
+    transform = fft.fft_vcc({SIZE}, True, [], False, 1)
+    graph.connect(blocks.file_source(8, sys.argv[1]), acquisition, transform, sink)
     graph.run()
     print("symbols", sink.nitems_read(0), flush=True)
 """
@@ -50,13 +53,17 @@ class Acquisition:
         if int(answer.split()[1]) < 0.99 * SAMPLES / PERIOD:
             raise AssertionError(f"GNU Radio gave only {answer}")
 
-    def track_sizes_given(self) -> float:
-        """Both read the file."""
+    def against(self, job: str) -> float:
         recording = pysync.read(self.file.name, "cf32")
-        return speedup(self.acquire, lambda: pysync.scan(recording, None, SIZE, LENGTH), 5)
+        work = partial(JOBS[job], recording, SIZE, LENGTH)
+        if (found := work()) < 0.99 * SAMPLES / PERIOD:
+            raise AssertionError(f"pysync gave only {found} symbols")
+        return speedup(self.acquire, work, 5)
 
-    def track_blind(self) -> float:
-        recording = pysync.read(self.file.name, "cf32")
-        return speedup(self.acquire, lambda: pysync.scan(recording), 5)
+    def track_tracker(self) -> float:
+        return self.against("track")
 
-    track_sizes_given.unit = track_blind.unit = "times GNU Radio"
+    def track_extract(self) -> float:
+        return self.against("extract")
+
+    track_tracker.unit = track_extract.unit = "times GNU Radio"

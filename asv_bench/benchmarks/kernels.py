@@ -30,6 +30,8 @@ class Case:
     def run(self, kernels: ModuleType = csync) -> Any:
         if self.name == "Resonators":
             return kernels.Resonators(*self.arguments[:-1]).sums(self.arguments[-1])
+        if self.name == "Synchronizer":
+            return kernels.Synchronizer(*self.arguments[:-1]).process(self.arguments[-1], 0, True)
         return getattr(kernels, self.name)(*self.arguments)
 
     def nearness(self) -> tuple[float, str]:
@@ -64,16 +66,21 @@ def _block_cases(rng: np.random.Generator) -> list[Case]:
 
 def _scan_cases(rng: np.random.Generator) -> list[Case]:
     y, dc = rng.standard_normal(2**25, "f4").view("c8")[None], np.zeros(1, complex)
-    starts, running = 2304 * np.arange(1000), csync.running_sums(y[:, : 2**22], dc, 2048, 32)
-    places = 72.0 * np.arange(1000), 3.0 * np.arange(24)
-    sums = csync.window_sums(running, *places, 8)
-    scores, cells = csync.standardize(sums, 1e-3, True), sums[0].size
+    starts, sums = 2304 * np.arange(1000), rng.random((3, 48))
+    bursts = [np.pad(sim.random_blocks(20, 64, 16, rng=rng), 400 + 7 * n) for n in range(8)]
+    short = sim.add_noise(np.concatenate(bursts), 25, rng).astype("c8")[None]
+    cuts = short, dc, 400 + 80 * np.arange(20), 16, 64, 16, 0.0
     return [
         Case("running_sums", (y, dc, 2048, 32), 12 * y.size, 4, y.nbytes),
         Case("fold", (y, dc, starts, np.ones(1000), 384, 16, 2048, np.ones(1)), 15 * 384 * 1000),
-        Case("window_sums", (running, *places, 8), 25 * cells),
-        Case("standardize", (sums, 1e-3, True), 20 * cells, 4),
-        Case("best_path", (scores, 19, 8, 11, 3.5, 4), 8 * 10 * cells, 4),
+        Case("peak", (y,), 4 * y.size, 4, y.nbytes),
+        Case("dc_and_power", (y,), 6 * 48 * 128),
+        Case("prefix_phase", (sums, 16, 32), 12 * 16),
+        Case("find_floor", (sums[0], 20, 16, True), 40 * 48),
+        Case("edge_costs", (*cuts, 32, 4), 4 * 20 * 79 * 32 + 32 * (2 / 3 * 32**3 + 4 * 32**2)),
+        Case("balance_costs", cuts, 30 * 20 * 17),
+        # The search alone: 12 for each sample's products, and 80 for each cell of four samples.
+        Case("Synchronizer", (64, [16], True, 1, 512, 20, short), 32 * short.size, 4),
     ]
 
 

@@ -4,6 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from pysync import sim
 from pysync.scanning import Tracker
@@ -14,7 +15,7 @@ GUARD_LENGTHS, SAMPLES, CHUNK, HOP = {64: 16, 2048: 256}, 2**21, 2**14, 48
 
 
 def numpy_tracking(y: NDArray[np.complex64], size: int, length: int) -> int:
-    """Van de Beek's timing and carrier for each hop, and its windows with the carrier removed.
+    """Van de Beek's timing and carrier for each hop, and the FFTs of its windows, derotated.
 
     It detects nothing, and knows no echoes, clock error or phase from hop to hop.
     """
@@ -34,9 +35,8 @@ def numpy_tracking(y: NDArray[np.complex64], size: int, length: int) -> int:
         best = int(np.argmax(abs(products) - energy))
         turn = -1j * np.angle(products[best]) / size
         windows = block[best + length // 2 :][:span].reshape(HOP, period)[:, :size]
-        symbols += len(
-            windows * np.outer(np.exp(turn * period * np.arange(HOP)), np.exp(turn * times))
-        )
+        turns = np.outer(np.exp(turn * period * np.arange(HOP)), np.exp(turn * times))
+        symbols += len(fft.fft(windows * turns.astype(np.complex64), overwrite_x=True))
     return symbols
 
 
@@ -58,7 +58,9 @@ class Stream:
     def follow(self, y: NDArray[np.complex64], size: int, lookahead: int = 64) -> int:
         tracker = Tracker(size, GUARD_LENGTHS[size], lookahead=lookahead)
         chunks = (y[start : start + CHUNK] for start in range(0, len(y), CHUNK))
-        return sum(len(tracker.process(chunk)) for chunk in chunks) + len(tracker.flush())
+        return sum(len(tracker.process_batch(chunk)) for chunk in chunks) + len(
+            tracker.flush_batch()
+        )
 
     def time_locked(self, size: int) -> None:
         self.follow(self.y, size)
