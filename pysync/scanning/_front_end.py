@@ -29,6 +29,7 @@ _MUCH_BETTER = 1.3  # times the evidence, about 0.6 dB, for which a filter then 
 _EXCERPT_SYMBOLS = 256
 
 _TONE_BLOCK = 2**15  # samples; tones may change from one block to the next
+_TONE_GLANCE = 2**14  # samples, which show a tone 25 dB below the rest
 _MOST_TONES = 8
 _TONE_NEIGHBOURS = 32  # bins on each side of a tone
 _TONE_PROOF = 30.0  # times their median, which noise reaches once in 10^9 bins
@@ -70,9 +71,11 @@ def _tone_blocks(chunk: Chunk) -> list[slice]:
     return [slice(*ends) for ends in pairwise(edges)]
 
 
-def _has_tones(chunk: Chunk) -> bool:
-    blocks, dc = _tone_blocks(chunk), chunk.dc[:, None].astype(np.complex64)
-    sampled = (chunk.samples[:, blocks[index]] - dc for index in spread_out(len(blocks), 2))
+def _has_tones(chunk: Chunk, places: int) -> bool:
+    """At a glance, in so many places."""
+    dc, count = chunk.dc[:, None].astype(np.complex64), max(chunk.length // _TONE_GLANCE, 1)
+    starts = _TONE_GLANCE * ((spread_out(count, places) + count // 3) % count)
+    sampled = (chunk.samples[:, start : start + _TONE_GLANCE] - dc for start in starts)
     return chunk.length >= 8 * _TONE_NEIGHBOURS and any(map(_tone_frequencies, sampled))
 
 
@@ -255,7 +258,7 @@ def _outcome(
 def _improved(plain: Outcome, numerology: Numerology, threshold: float, origin: int) -> Outcome:
     """By removing tones, and then by each filter worth trying, until the runs are convincing."""
     best = plain
-    if _has_tones(plain.chunk):
+    if _has_tones(plain.chunk, 4):
         # Pilots make lines too, and then the guards are clearer with the lines left in.
         front_end = FrontEnd(removes_tones=True)
         other = _outcome(front_end, front_end.apply(plain.chunk), numerology, threshold, origin)
@@ -299,7 +302,9 @@ def best_outcome(
     if not chunk.powers.any():
         return Outcome(FrontEnd(), chunk, [], True)
     plain = _outcome(FrontEnd(), chunk, numerology, threshold, origin)
-    if plain.is_convincing or not _may_improve(plain, numerology, threshold, origin):
+    # A tone that is too faint to hide a run still pulls its carrier and its window.
+    is_settled = plain.is_convincing and not _has_tones(chunk, 1)
+    if is_settled or not _may_improve(plain, numerology, threshold, origin):
         return plain
     return _improved(plain, numerology, threshold, origin)
 

@@ -72,7 +72,8 @@ static double block_moments(const float *y, int64_t count, phasor *mean)
 static void dc_and_power(const csync_samples *samples, double *dc, double *power)
 {
     const int64_t size = MIN(DC_BLOCK, samples->length);
-    const int64_t step = MAX((samples->length - size) / DC_BLOCKS + 1, size);
+    const int64_t step = MAX((samples->length - size) / DC_BLOCKS + 1,
+                             samples->length > 24 * size ? 2 * size : size);
     const int64_t count = (samples->length - size) / step + 1;
     for (int64_t antenna = 0; antenna < samples->antennas; antenna++) {
         phasor means[DC_BLOCKS], mean = {0, 0};

@@ -255,7 +255,8 @@ static double further_path(const steps *s, int64_t from, int way)
 /* Whether a floor holds another path's interference, and not noise alone. In z[n] = y[n] - y[n + M]
  * the other paths bring the same data some samples earlier or later, outside the floor. So the
  * floor's middle is correlated with z at each such delay. `cuts` begin at that middle. */
-static int holds_interference(csync_ofdm *self, const csync_cuts *cuts, int64_t floor_width)
+static int holds_interference(csync_ofdm *self, const csync_cuts *cuts, int64_t floor_width,
+                              double resolution)
 {
     enum { MIDDLE = 4, MOST_BLOCKS = 16 };
     const int64_t reach = self->length + 3, span = 2 * reach + MIDDLE, delays = 2 * reach + 1;
@@ -286,7 +287,9 @@ static int holds_interference(csync_ofdm *self, const csync_cuts *cuts, int64_t 
                 powers[i] += square(z[i]);
         }
     }
-    const double own = sum_between(powers, 2 * reach, 2 * (reach + MIDDLE)) / (terms + TINY);
+    /* Neighbours share their noise in part, but a roughly known resolution must not hide a path. */
+    const double own = sum_between(powers, 2 * reach, 2 * (reach + MIDDLE)) *
+                       clamp(resolution, 1.2, 1.5) / (terms + TINY);
     double best = 0, total = 0, tried = 0;
     for (int64_t d = 0; d < delays; d++)
         if (2 * llabs(d - reach) > floor_width) {
@@ -333,7 +336,8 @@ static double safest_start(csync_ofdm *self, const statistics *stats, const int6
         for (int64_t i = 0; i < cuts.blocks; i++)
             middles[i] = chosen[i] + length + usual;
         centred.cuts = middles;
-        is_doubted = holds_interference(self, &centred, flat->stop - flat->start);
+        is_doubted =
+            holds_interference(self, &centred, flat->stop - flat->start, stats->resolution);
     }
     if (by_balance) {
         balance_costs(&cuts, costs, slopes, TAKE(double, 10 * (shifts + 1)));

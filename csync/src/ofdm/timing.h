@@ -278,13 +278,6 @@ static int64_t find_step(csync_ofdm *self, const measurements *m, const double *
         total += m->weight[i];
         spread += m->weight[i] * square(m->symbol[i] - fit.x);
     }
-    for (int64_t i = 1; i < count; i++)
-        changes[i - 1] = misses[solid[i]] - misses[solid[i - 1]];
-    const double usual = median(self, changes, count - 1);
-    for (int64_t i = 0; i < count - 1; i++)
-        changes[i] = fabs(changes[i] - usual);
-    const double shown = 1.05 * median(self, changes, count - 1) * (1 + 3 / (double)(count - 1));
-    const double noise = MAX(shown, least / STEP_PROOF);
 
     double before = 0, moment = 0, missed = 0, size = 0, strength = 0;
     for (int64_t i = 0; i + 1 < m->count; i++) {
@@ -299,9 +292,17 @@ static int64_t find_step(csync_ofdm *self, const measurements *m, const double *
             index = i + 1;
         }
     }
-    if (model == BETTER_LEVEL && strength < fabs(slope) * sqrt(spread))
+    if (!(fabs(size) > least) || (model == BETTER_LEVEL && strength < fabs(slope) * sqrt(spread)))
         return 0;
-    const int is_clear = fabs(size) > MAX(least, 3 * noise) && strength > STEP_PROOF * noise;
+
+    for (int64_t i = 1; i < count; i++)
+        changes[i - 1] = misses[solid[i]] - misses[solid[i - 1]];
+    const double usual = median(self, changes, count - 1);
+    for (int64_t i = 0; i < count - 1; i++)
+        changes[i] = fabs(changes[i] - usual);
+    const double shown = 1.05 * median(self, changes, count - 1) * (1 + 3 / (double)(count - 1));
+    const double noise = MAX(shown, least / STEP_PROOF);
+    const int is_clear = fabs(size) > 3 * noise && strength > STEP_PROOF * noise;
     return is_clear && is_sustained(misses, solid, count, index, size) ? index : 0;
 }
 

@@ -109,8 +109,11 @@ static int64_t symbols_between(const csync_ofdm *self, const piece *last, const 
         return UNRELATED;
 
     const double carried = (double)MAX(gap, 0) + (double)(sure->stop - sure->first) / 2;
+    /* The grid may lack a drift that was measured too roughly, as far as a crystal explains it. */
+    const double untaken = fabs(sure->drift - (sure->grid.period / self->period - 1)) /
+                           (1 + square(sure->drift_error / (2 * USUAL_DRIFT)));
     double allowed = 2 * hypot(last->timing_error, p->timing_error) +
-                     MIN(2 * sure->drift_error, USUAL_DRIFT) * carried * self->period;
+                     (MIN(2 * sure->drift_error, USUAL_DRIFT) + untaken) * carried * self->period;
     /* Across a silence, so tight that an unrelated burst seldom fits; unless silences are a habit.
      */
     const double step = gap <= 0 || run->pieces > 2 ? least_timing_step(self) : 0;
@@ -231,6 +234,7 @@ static void continue_run(csync_ofdm *self, const piece *p)
                  share = p->evidence / (p->evidence + run->evidence + TINY);
     last->grid.origin = value_for(timing, slope);
     last->grid.period = self->period + slope;
+    last->drift = timing->slope / self->period;
     last->drift_error = sqrt(MAX(timing->ss, 0)) / self->period;
     /* The piece measured its paths against its own grid. */
     const double moved = late - last->grid.origin - slope * middle;
@@ -449,8 +453,12 @@ static int64_t join_pieces(csync_ofdm *self, int is_last, int64_t origin, csync_
                 (p.stop - p.first < 2 || p.evidence < self->config.threshold))
                 continue;
             run->is_open = 0;
-            /* A run is timed in a window that begins with it, so what came before has no say. */
-            if (!is_whole && !was_anchored &&
+            /* A run is timed in a window that begins with it, so what came before has no say.
+             * In busy traffic that would double the work, and a clean burst does without. */
+            const int is_busy = state->given_until > -end && p.is_clean &&
+                                self->config.cycle == 1 &&
+                                p.evidence > AMPLE * self->config.threshold;
+            if (!is_whole && !was_anchored && !is_busy &&
                 (self->config.is_live || p.stop - p.first < SHORT_WINDOW / 2)) {
                 state->is_anchored = 1;
                 return first_guard(self, &p) - 2 * self->margin - self->length;
