@@ -44,7 +44,7 @@ def _segment(
     if origin:
         starts, windows = starts + origin, windows + origin
     for indices in starts, windows, empty:
-        indices.setflags(False)
+        indices.setflags(write=False)
     return Segment._of(
         start=origin + start,
         stop=origin + min(stop, part.length),

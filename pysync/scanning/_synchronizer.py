@@ -5,6 +5,7 @@ from bisect import bisect
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from operator import attrgetter, itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -142,10 +143,11 @@ def joined(parts: list[Run]) -> Run:
     if phase is not None:
         phase = float(np.angle(shares @ np.exp(1j * np.array([part.phase for part in parts]))))
     drift, drift_error = _joint_drift(parts, counts)
+    merged: dict[str, Any] = dict(zip(_AVERAGED, means.tolist(), strict=True))
+    merged |= {name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS}
     return replace(
         parts[0],
-        **{name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS},
-        **dict(zip(_AVERAGED, means.tolist(), strict=True)),
+        **merged,
         rotation=int(parts[surest].rotation - counts[:surest].sum())
         % len(parts[0].numerology.guards),
         is_clean=bool(shares @ [part.is_clean for part in parts] > 0.5),

@@ -364,9 +364,9 @@ class Tracker:
             return batches[0]
         if not batches:
             antennas = (self._buffer.antennas,) * (self._buffer.antennas > 1)
-            spectra = np.zeros((*antennas, 0, self._numerology.fft_size), np.complex64)
+            none = np.zeros((*antennas, 0, self._numerology.fft_size), np.complex64)
             whole, real = np.zeros(0, np.int64), np.zeros(0)
-            return Batch(spectra, whole, whole, real, whole != 0, whole, whole, real, real)
+            return Batch(none, whole, whole, real, whole != 0, whole, whole, real, real)
         spectra, *columns = ([getattr(b, field.name) for b in batches] for field in fields(Batch))
         return Batch(np.concatenate(spectra, axis=-2), *map(np.concatenate, columns))
 

@@ -8,9 +8,11 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 import csync
 import pysync
+from pysync import sim
 from tests.scanning.scenes import LTE
 
 
@@ -57,9 +59,9 @@ def test_finding_nothing_is_a_result(run, capture):
     [
         (["--fft-size", "2"], "--fft-size"),
         (["--fft-size", "many"], "--fft-size"),
-        (["--fft-size", 0], "--fft-size must be a whole number from 4"),
+        (["--fft-size", 0], "--fft-size must be from 4"),
         (["--fft-size", 20000], "two symbols take at least"),
-        (["--fft-size", 128, "--guard-length", "9;10"], "--guard-length must be whole numbers"),
+        (["--fft-size", 128, "--guard-length", "9;10"], "--guard-length must be numbers"),
         (["--fft-size", 128, "--guard-length", 129], "from 1 to 128"),
         (["--fft-size", 128, "--guard", "both"], "--guard"),
         (["--fft-size", 128, "--format", "mp3"], "format must be one of cf32"),
@@ -109,3 +111,13 @@ def test_info_shows_the_kernels_that_the_environment_picks(name):
     command, environment = [sys.executable, "-m", "pysync", "info"], {"PYSYNC_KERNELS": name}
     out = subprocess.check_output(command, env=os.environ | environment, text=True)
     assert re.search(f"kernels +{name} ", out)
+
+
+def test_fractional_sizes_are_taken_and_shown(run, tmp_path, rng):
+    sent = sim.random_blocks(140, 128, LTE, subcarriers=72, rng=rng)
+    sim.add_noise(resample_poly(sent, 4, 3), 25, rng).astype("<c8").tofile(tmp_path / "a.cf32")
+    flags = "--fft-size", "170.667", "--guard-length", "13.333,12x6"
+    status, out, _ = run("scan", tmp_path / "a.cf32", *flags)
+    assert (status, "170.67/13.33,12x6" in out) == (0, True)
+    out = run("scan", tmp_path / "a.cf32", *flags, "--json")[1]
+    assert '"fft_size": 170.667, "guard_lengths": [13.333, 12, 12, 12, 12, 12, 12]' in out

@@ -1,6 +1,8 @@
 """Inputs, errors, chunks, threads and the stored form."""
 
+import cProfile
 import json
+import pstats
 import tracemalloc
 
 import numpy as np
@@ -138,3 +140,31 @@ def test_bad_arguments_are_named(arguments, message):
     usual = {"samples_or_recording": np.ones(1000), "fft_size": 64, "guard_length": 16}
     with pytest.raises(ValueError, match=message):
         pysync.scan(**{**usual, **arguments})
+
+
+def packets(rng, count):
+    scene = Scene(rng, 64)
+    for cfo in rng.uniform(-0.4, 0.4, count):
+        scene.silence(rng.integers(100, 900)).preamble(cfo).burst(12, 16, cfo=cfo, used=52)
+    return scene.samples(25).astype(np.complex64)
+
+
+def test_bursts_on_the_borders_of_sections_are_listed_once(rng):
+    y = packets(rng, 900)
+    one, two = (pysync.scan(y, None, 64, 16, workers=n) for n in (1, 2))
+    assert one.to_dict() == two.to_dict()
+    assert len(one.segments) == 900
+    assert all(12 <= len(segment.fft_starts) <= 13 for segment in one.segments)
+
+
+@pytest.mark.parametrize("sizes", [(64, 16), (None, None)], ids=["given", "blind"])
+def test_python_makes_few_calls_for_each_burst(rng, sizes):
+    def calls(y):
+        profile = cProfile.Profile()
+        segments = profile.runcall(pysync.scan, y, None, *sizes).segments
+        profile.runcall(list, pysync.symbols.demodulate_many(y, segments))
+        return pstats.Stats(profile).total_calls
+
+    few, many = packets(rng, 300), packets(rng, 900)
+    calls(few)  # imports
+    assert calls(many) - calls(few) <= 100 * 600

@@ -234,3 +234,52 @@ def test_like_needs_a_segment(y):
 def test_reprs_are_short(y):
     assert repr(Tracker(64, 16)) == "Tracker(64/16 cp, latency=5366)"
     assert repr(track(y, 64, 16)[2]).startswith("Symbol(2 of run 0 at 46")
+
+
+@pytest.mark.parametrize("antennas", [1, 3])
+@pytest.mark.parametrize("sizes", [(64, 16), (128, LTE), (64, 16, "zp")], ids=str)
+def test_batches_hold_the_same_symbols(sizes, antennas):
+    y = np.outer([1, 1j, -0.5][:antennas], bursts(*sizes)).squeeze()
+    symbols, tracker = track(y, *sizes, first_index=7), Tracker(*sizes, first_index=7)
+    batches = [*map(tracker.process_batch, np.array_split(y, 40, axis=-1)), tracker.flush_batch()]
+    assert not len(batches[0])
+    spectra = np.concatenate([batch.spectra for batch in batches], axis=-2)
+    np.testing.assert_allclose(spectra, np.stack([s.spectrum for s in symbols], -2), atol=1e-4)
+    columns = {"is_empty": "is_empty", "snr_db": "snr_db"}
+    columns |= {
+        f"{name}s": name for name in ("start", "fft_start", "delay", "number", "run", "cfo")
+    }
+    for column, name in columns.items():
+        values = np.concatenate([getattr(batch, column) for batch in batches])
+        assert values.tolist() == [getattr(symbol, name) or 0 for symbol in symbols]
+
+
+@pytest.mark.parametrize("change", [np.real, lambda y: y + 9 * np.exp(0.7j * np.arange(len(y)))])
+def test_any_chunking_gives_the_same_symbols_through_the_front_end(change):
+    y = change(Link(128, 32, 300, bins=range(5, 50)).send(np.random.default_rng(0)))
+    expected, tracker = track(y, 128, 32), Tracker(128, 32)
+    assert len(expected) == 300
+    symbols = [symbol for chunk in np.array_split(y, 77) for symbol in tracker.process(chunk)]
+    assert_same(symbols + tracker.flush(), expected)
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_levels_beyond_single_precision_are_kept(y, scale):
+    scaled, plain = track(y * scale, 64, 16), track(y, 64, 16)
+    np.testing.assert_allclose(
+        [s.spectrum / scale for s in scaled], [s.spectrum for s in plain], atol=1e-3
+    )
+
+
+def test_a_level_that_no_longer_fits_is_refused(y):
+    tracker = Tracker(64, 16)
+    early = tracker.process(y[:7000])
+    with pytest.raises(ValueError, match="near sample 7000 that is too large"):
+        tracker.process(y * 1e100)
+    assert_same(early + tracker.process(y[7000:]) + tracker.flush(), track(y, 64, 16))
+
+
+def test_a_clock_that_moves_the_copy_by_several_samples():
+    scene = Scene(np.random.default_rng(0), 4096).burst(90, 256, ppm=900, used=3000)
+    symbols = track(scene.samples(15), 4096, 256)
+    np.testing.assert_allclose(starts_of(symbols), np.array(scene.rows)[:, 0], atol=3)

@@ -39,3 +39,13 @@ def test_timing_agrees_with_the_pilots_or_else_the_scan(entry):
 @pytest.mark.parametrize("sizes", [(64, 16), (1024, 72)], ids=str)
 def test_nothing_is_found_where_there_is_no_ofdm(entry, sizes):
     assert track(samples_of(entry), *sizes) == []
+
+
+@pytest.mark.parametrize("name", [e["file"] for e in ENTRIES if e["file"].startswith("wifi")])
+def test_scan_and_tracker_agree_on_wifi(name):
+    y = samples_of(next(entry for entry in ENTRIES if entry["file"] == name))
+    segments, symbols = pysync.scan(y, None, 64, 16).segments, track(y, 64, 16)
+    scanned = np.hstack([[s.symbol_starts, s.fft_starts] for s in segments]).T
+    tracked = np.array([(symbol.start, symbol.fft_start) for symbol in symbols])
+    agreed = (abs(scanned[:, None] - tracked) <= 1).all(axis=2).any(axis=1).sum()
+    assert agreed >= 0.97 * max(len(scanned), len(tracked))

@@ -289,7 +289,7 @@ static int holds_interference(csync_ofdm *self, const csync_cuts *cuts, int64_t 
     }
     /* Neighbours share their noise in part, but a roughly known resolution must not hide a path. */
     const double own = sum_between(powers, 2 * reach, 2 * (reach + MIDDLE)) *
-                       clamp(resolution, 1.2, 1.5) / (terms + TINY);
+                       clamp(resolution, 1.2, 1.3) / (terms + TINY);
     double best = 0, total = 0, tried = 0;
     for (int64_t d = 0; d < delays; d++)
         if (2 * llabs(d - reach) > floor_width) {

@@ -109,9 +109,9 @@ static int64_t symbols_between(const csync_ofdm *self, const piece *last, const 
         return UNRELATED;
 
     const double carried = (double)MAX(gap, 0) + (double)(sure->stop - sure->first) / 2;
-    /* The grid may lack a drift that was measured too roughly, as far as a crystal explains it. */
-    const double untaken = fabs(sure->drift - (sure->grid.period / self->period - 1)) /
-                           (1 + square(sure->drift_error / (2 * USUAL_DRIFT)));
+    /* The grid may lack a drift that was not quite proved, as far as a crystal explains it. */
+    const double lacking = fabs(sure->drift - (sure->grid.period / self->period - 1));
+    const double untaken = lacking > 2 * sure->drift_error ? MIN(lacking, 2 * USUAL_DRIFT) : 0;
     double allowed = 2 * hypot(last->timing_error, p->timing_error) +
                      (MIN(2 * sure->drift_error, USUAL_DRIFT) + untaken) * carried * self->period;
     /* Across a silence, so tight that an unrelated burst seldom fits; unless silences are a habit.
@@ -455,8 +455,8 @@ static int64_t join_pieces(csync_ofdm *self, int is_last, int64_t origin, csync_
             run->is_open = 0;
             /* A run is timed in a window that begins with it, so what came before has no say.
              * In busy traffic that would double the work, and a clean burst does without. */
-            const int is_busy = state->given_until > -end && p.is_clean &&
-                                self->config.cycle == 1 &&
+            const int is_busy = symbol_start(self, &p, p.first) - state->given_until < end / 2 &&
+                                p.is_clean && self->config.cycle == 1 &&
                                 p.evidence > AMPLE * self->config.threshold;
             if (!is_whole && !was_anchored && !is_busy &&
                 (self->config.is_live || p.stop - p.first < SHORT_WINDOW / 2)) {
