@@ -203,6 +203,8 @@ cdef class Synchronizer:
         if (given.samples.antennas != self._antennas or given.unfiltered.antennas != self._antennas
                 or given.unfiltered.length != given.samples.length or not 0 <= origin < INDEX_LIMIT):
             raise ValueError("need a row for each antenna, in both arrays, and an origin from 0")
+        if origin > self._status.start:
+            raise ValueError(f"the next window begins at {self._status.start}, before this origin")
         cdef int64_t capacity = <int64_t>(2 * given.samples.length / self._size) + 16
         cdef int status
         symbols, fits = np.empty(capacity, SYMBOL), np.empty(capacity, FIT)

@@ -117,6 +117,7 @@ def scan(
 
     Examples
     --------
+    >>> import numpy as np
     >>> from pysync import sim
     >>> burst = sim.random_blocks(20, 64, 16, rng=1)
     >>> y = sim.add_noise(np.pad(burst, 1000), snr_db=20, rng=2)

@@ -348,7 +348,7 @@ typedef struct {
     int64_t count;
 } excerpt;
 
-/* Of a typical symbol's samples. */
+/* Of a typical symbol's samples, pooled over the antennas. */
 static double kurtosis_of(csync_ofdm *self, const excerpt *some)
 {
     enum { MOST = 7, WIDEST = 512 };
@@ -359,20 +359,19 @@ static double kurtosis_of(csync_ofdm *self, const excerpt *some)
         const guard *g = some->stats->guards + some->chosen[spread_out(i, some->count, MOST)];
         const int64_t start = nearest(g->start) - (some->stats->lag ? 0 : width);
         const int64_t first = MAX(start, 0), count = MIN(start + width, samples->length) - first;
-        double power[WIDEST], total = 0, squares = 0;
+        double squared_totals = TINY, squares = 0;
         for (int64_t antenna = 0; antenna < samples->antennas && count > 0; antenna++) {
             const float *y = row_of(samples, antenna) + 2 * first;
             const double re = samples->dc[2 * antenna], im = samples->dc[2 * antenna + 1];
-            if (!antenna)
-                memset(power, 0, (size_t)count * sizeof(double));
-            for (int64_t n = 0; n < count; n++)
-                power[n] += square(y[2 * n] - re) + square(y[2 * n + 1] - im);
+            double total = 0;
+            for (int64_t n = 0; n < count; n++) {
+                const double power = square(y[2 * n] - re) + square(y[2 * n + 1] - im);
+                total += power;
+                squares += square(power);
+            }
+            squared_totals += square(total);
         }
-        for (int64_t n = 0; n < count; n++) {
-            total += power[n];
-            squares += square(power[n]);
-        }
-        kurtoses[i] = squares * (double)width / (square(total) + TINY);
+        kurtoses[i] = squares * (double)width / squared_totals;
     }
     return median(self, kurtoses, MIN(some->count, MOST));
 }

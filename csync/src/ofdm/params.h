@@ -37,7 +37,7 @@
 #define NOISE_ROWS 64           /* symbols, at most, between whose guards the noise is measured */
 #define NOISE_COLUMNS 12        /* windows, at most, between two guards */
 #define STRONG_WINDOWS 48       /* in all, at least, if the guards are strong: 15% error */
-#define NOISE_SAMPLES 65536     /* in those windows, at most, which bounds the work */
+#define NOISE_SAMPLES 65536     /* in those windows, beyond which a quarter of the rows will do */
 #define SAME_GUARD 64           /* a shift by this part of a guard is not worth reading again */
 #define CLEAR 7.0               /* nats at which one symbol shows its guard by itself */
 #define QUIET 0.2               /* of the usual energy: below it, a symbol may be empty */
@@ -111,6 +111,6 @@
 #define PATH_MEMORY 300.0  /* nats of earlier evidence that steady the window's place */
 #define SURE_ROTATION 60.0 /* nats by which a pattern's rotation leads, to be left untested */
 #define OUTLYING 3.0       /* standard errors at which a loop drops its past */
-#define CARRIER_DRIFT 2e-3 /* radians a symbol: the prior's standard deviation */
+#define CARRIER_DRIFT 2e-2 /* radians a symbol: the prior's standard deviation */
 
 #endif

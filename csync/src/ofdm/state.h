@@ -60,7 +60,8 @@ typedef struct {
     run_state run;
 } stream_state;
 
-/* The guard last read in one period of the window. Several stages read each, and memory is slow. */
+/* The guard last read in one period of the window. Several stages read each, and memory is slow, so
+ * a long guard's reading also stands for starts a few samples away. */
 typedef struct {
     int64_t start, lag;
     phasor correlation;
@@ -79,7 +80,7 @@ struct csync_ofdm {
     int64_t step, columns, most_rows;
 
     csync_samples window, unfiltered;
-    double *dc, *unfiltered_dc, *power;
+    double *dc, *unfiltered_dc, *power; /* the last is only room for dc_and_power() */
     float gain;        /* a power of two that keeps squares within single precision */
     float *scaled_dc;  /* (antennas, DC_LANES): times the gain, and repeated to fill a vector */
     double power_unit; /* undoes the gain's square */

@@ -82,7 +82,7 @@ static line robust_line(csync_ofdm *self, const measurements *m, const double *y
     return fit;
 }
 
-/* Folds some guards from `reach` before them, less the background. */
+/* Folds windows around some guards, less the background. */
 static void fold_guards(csync_ofdm *self, const statistics *stats, const int64_t *starts,
                         const double *weights, int64_t count, int64_t width, double *sums)
 {

@@ -81,6 +81,15 @@ static inline double agreed_miss(double of_grids, double of_paths)
     return fabs(of_grids + of_paths) < fabs(of_grids) ? of_grids + of_paths : of_grids;
 }
 
+/* A grid may lack a drift that was not quite proved, as far as a crystal explains it. */
+static inline double untaken_drift(const csync_ofdm *self, const piece *p)
+{
+    const double lacking = fabs(p->drift - (p->grid.period / self->period - 1));
+    return lacking > p->drift_error && p->drift_error < 2 * USUAL_DRIFT
+               ? MIN(lacking, 2 * USUAL_DRIFT)
+               : 0;
+}
+
 /* How many symbols lie between `last`, which ends the open run, and a later piece; below zero
  * they overlap. UNRELATED unless they have one grid and one carrier. */
 static int64_t symbols_between(const csync_ofdm *self, const piece *last, const piece *p)
@@ -108,10 +117,9 @@ static int64_t symbols_between(const csync_ofdm *self, const piece *last, const 
         MAX(LEAST_PHASE_STEP, 3 * hypot(error, phase_error_of(p))))
         return UNRELATED;
 
-    const double carried = (double)MAX(gap, 0) + (double)(sure->stop - sure->first) / 2;
-    /* The grid may lack a drift that was not quite proved, as far as a crystal explains it. */
-    const double lacking = fabs(sure->drift - (sure->grid.period / self->period - 1));
-    const double untaken = lacking > 2 * sure->drift_error ? MIN(lacking, 2 * USUAL_DRIFT) : 0;
+    const double carried =
+        (double)MAX(gap, 0) + (double)(last->stop - last->first + p->stop - p->first) / 2;
+    const double untaken = MAX(untaken_drift(self, last), untaken_drift(self, p));
     double allowed = 2 * hypot(last->timing_error, p->timing_error) +
                      (MIN(2 * sure->drift_error, USUAL_DRIFT) + untaken) * carried * self->period;
     /* Across a silence, so tight that an unrelated burst seldom fits; unless silences are a habit.
@@ -202,7 +210,7 @@ static void begin_run(csync_ofdm *self, const piece *p)
     *run = (run_state){.is_open = 1, .last = *p, .reference = p->path};
     run->timing = loop_from(middle, late - self->period * middle, p->timing_error,
                             p->drift * self->period, p->drift_error * self->period);
-    run->carrier = loop_from(middle, p->phase, sqrt(phase_variance_of(p)), 0, 10 * CARRIER_DRIFT);
+    run->carrier = loop_from(middle, p->phase, sqrt(phase_variance_of(p)), 0, CARRIER_DRIFT);
     correct_loop(&run->carrier, 0, 1, p->phase_slope, square(p->phase_slope_error));
     self->state.runs++;
 }
@@ -380,7 +388,7 @@ static int64_t first_guard(csync_ofdm *self, const piece *p)
     fold_at(self, starts, weights, count, width, (double)p->whole_lag, sums);
     lag_sum box = {sum_between(sums, 0, length), sum_between(sums + width, 0, length),
                    sum_between(sums + 2 * width, 0, length)};
-    for (int64_t i = 0; i < 2 * reach; i++) {
+    for (int64_t i = 0; i < 2 * reach; i++) { /* from `reach` early to nearly as late */
         const double fit = p->whole_lag ? norm(correlation_of(box)) : -box.energy;
         if (fit > top)
             top = fit, best = i;
