@@ -16,6 +16,9 @@ from pysync.reference._demod import (
 )
 from pysync.reference._fold import fold, running_sums, window_sums
 from pysync.reference._gram import eigenvalue_sums, gram_matrix, lag_table, log_determinants
+from pysync.reference._ofdm.detection import dc_and_power, peak
+from pysync.reference._ofdm.placement import balance_costs, edge_costs, find_floor, prefix_phase
+from pysync.reference._ofdm.tracking import Synchronizer
 from pysync.reference._phase import header_symbols, pattern_delays, smoothest, track_phase
 from pysync.reference._regress import delayed_gram, window_fits
 from pysync.reference._track import best_path, standardize
@@ -23,12 +26,17 @@ from pysync.reference._trellis import likeliest_symbols
 
 __all__ = [
     "Resonators",
+    "Synchronizer",
+    "balance_costs",
     "best_path",
     "constant_modulus",
+    "dc_and_power",
     "decision_feedback",
     "delayed_gram",
     "derotate",
+    "edge_costs",
     "eigenvalue_sums",
+    "find_floor",
     "fold",
     "gram_matrix",
     "header_symbols",
@@ -40,6 +48,8 @@ __all__ = [
     "mean_power",
     "occupied_bins",
     "pattern_delays",
+    "peak",
+    "prefix_phase",
     "running_sums",
     "signed_counts",
     "smoothest",

@@ -34,34 +34,40 @@ def best_path(
     slip_cost: float,
     turn_cost: float,
 ) -> tuple[Integers, Bools]:
-    """The cells of the likeliest runs of guards, and for each whether it begins a run."""
+    """The cells of the likeliest runs of guards, and for each whether it begins a run.
+
+    A Viterbi search over cell and carrier phase. A guard follows the one a row earlier, slips by a
+    cell, turns by one of the `phases`, or begins a run at least `spacing` cells after the last.
+    """
     period = scores.shape[2]
     line = (scores[0].astype(float) + 1j * scores[1]).ravel()
     gains = _guard_gain((line[:, None] * np.exp(-2j * np.pi * np.arange(phases) / phases)).real)
-    moves = [(0, 0, 0.0), (-1, 0, slip_cost), (1, 0, slip_cost)]
-    moves += [(0, -1, turn_cost), (0, 1, turn_cost)]
+    slips, turns = np.array([0, -1, 1, 0, 0]), np.array([0, 0, 0, -1, 1])
+    costs = np.array([0, slip_cost, slip_cost, turn_cost, turn_cost])
+    from_phases = (np.arange(phases)[:, None] + turns) % phases
 
-    # A path is (total, last cell, whether that cell begins a run, the path before it).
-    empty = (0.0, -1, False, None)
-    ending_at: dict[tuple[int, int], tuple[float, int, bool, object]] = {}
-    best_until: dict[int, tuple[float, int, bool, object]] = {}
-    for cell in range(len(line)):
-        earlier = best_until.get(cell - spacing, empty)
-        best_until[cell] = best_until.get(cell - 1, empty)
-        for phase in range(phases):
-            options = [(earlier[0] - start_cost, True, earlier)]
-            for slip, turn, cost in moves:
-                if before := ending_at.get((cell - period + slip, (phase + turn) % phases)):
-                    options.append((before[0] - cost, False, before))
-            total, begins, previous = max(options, key=lambda option: option[0])
-            ending_at[cell, phase] = (total + gains[cell, phase], cell, begins, previous)
-            if ending_at[cell, phase][0] > best_until[cell][0]:
-                best_until[cell] = ending_at[cell, phase]
+    # Index -1 of each stands for the cells before the first.
+    totals = np.full((len(line) + 1, phases), -np.inf)  # of the best path that ends here
+    best = np.zeros(len(line) + 1)  # of any that ends here or earlier, or of none
+    choices = np.zeros((len(line), phases), int)  # 0 begins a run; else 1 + the move
+    together = max(min(spacing, period - 1), 1)  # so many cells do not depend on each other
+    for first in range(0, len(line), together):
+        cells = np.arange(first, min(first + together, len(line)))
+        options = np.empty((len(cells), phases, 1 + len(costs)))
+        options[..., 0] = best[np.maximum(cells - max(spacing, 0), -1), None] - start_cost
+        from_cells = np.maximum(cells[:, None, None] - period + slips, -1)
+        options[..., 1:] = totals[from_cells, from_phases] - costs
+        choices[cells], totals[cells] = options.argmax(axis=2), options.max(axis=2) + gains[cells]
+        best[cells] = np.maximum(np.maximum.accumulate(totals[cells].max(axis=1)), best[first - 1])
 
-    steps = []
-    path: object = best_until[len(line) - 1]
-    while isinstance(path, tuple) and path[1] >= 0:
-        steps.append(path[1:3])
-        path = path[3]
-    cells, flags = np.array(steps[::-1], np.int64).reshape(-1, 2).T
-    return cells, flags.astype(bool)
+    steps, cell = [], len(line) - 1
+    while cell >= 0 and best[cell] > 0:
+        cell = int(np.searchsorted(best[:-1], best[cell]))
+        phase = totals[cell].argmax()
+        while choice := choices[cell, phase]:
+            steps.append((cell, False))
+            cell, phase = cell - period + slips[choice - 1], from_phases[phase, choice - 1]
+        steps.append((cell, True))
+        cell = cell - spacing if spacing > 0 else -1
+    path, flags = np.array(steps[::-1], np.int64).reshape(-1, 2).T
+    return path, flags.astype(bool)
