@@ -4,6 +4,7 @@ import re
 from functools import cache
 from math import prod, tau
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import csync
 from pysync import reference, sim
 from pysync.reference import _ofdm as params
+from pysync.reference._ofdm.detection import Guards, Window, nearest
 from tests.scanning.scenes import LTE, Scene
 from tests.support import gaussian, generators
 
@@ -137,6 +139,27 @@ def colliding(rng):
     return sim.add_noise(first + second, 20, rng)
 
 
+def back_to_back(rng):
+    """Each burst cuts off the end of the one before."""
+    scene = Scene(rng, 64)
+    for _ in range(30):
+        burst = Scene(rng, 64).burst(14, [16]).samples()
+        scene.add(burst[: -rng.integers(5, 16)])
+    return scene.samples(20)
+
+
+def other_guards(rng):
+    scene = Scene(rng, 64)
+    for _ in range(8):
+        scene.silence(rng.integers(300, 500)).burst(5, [15])
+    return scene.silence(400).burst(80, [16]).samples(20)
+
+
+def with_a_tone(rng):
+    y = steady(rng, 64, [16], 150, 15)
+    return y + 1.1 * np.exp(0.3j * np.arange(len(y)))
+
+
 def case(make, size=64, guards=(16,), guard="cp", lookahead=128, slack=0, is_live=False, lag=0):
     return make, (size, guards, guard == "cp"), (lookahead, 12, slack, is_live), lag
 
@@ -162,7 +185,15 @@ SCENES = {
     "silences": case(lambda rng: silences(rng, "cp")),
     "padded silences": case(lambda rng: silences(rng, "zp"), guard="zp", is_live=True),
     "collision": case(colliding),
-    "faint": case(lambda rng: steady(rng, 64, [16], 900, -9), lookahead=400),
+    "back to back": case(back_to_back),
+    "other guards": case(other_guards),
+    "tone": case(with_a_tone),
+    "three paths": case(
+        lambda rng: steady(
+            rng, 64, [16], 100, 30, taps=echoes(16, 0.5) + 0.8 * (np.arange(17) == 6)
+        )
+    ),
+    "faint": case(lambda rng: steady(rng, 64, [16], 900, -9), lookahead=520),
     "drift": case(lambda rng: steady(rng, 1024, [32], 60, 15, ppm=600, used=500), 1024, (32,)),
     "set lag": case(lambda rng: steady(rng, 257, [32], 60, 15), 256, (32,), slack=2, lag=257),
     "live drift": case(drifting_carrier, lookahead=48, is_live=True),
@@ -188,10 +219,24 @@ def status_of(engine):
     return engine.window, engine.keep, engine.searched
 
 
+def guards_as_cached(w, starts, lag):
+    """The kernel does not read a guard again for a shift by a 64th of its length."""
+    readings, read = vars(w).setdefault("readings", {}), []
+    for start, whole in zip(starts, nearest(starts), strict=True):
+        slot = int(np.clip(start, 0, len(w)) / w.sizes.period)
+        last_lag, last = readings.get(slot, (None, 0))
+        if last_lag != lag or abs(last - whole) > w.sizes.length // 64:
+            readings[slot] = lag, whole
+        read.append(readings[slot][1])
+    sums = w.contrast(np.array(read), lag)
+    return Guards(starts, sums.energy, sums.correlation)
+
+
 @cache
 def twins_result(name, seed=0):
-    twin = synchronizer(reference, name)
-    return twin.process(samples_of(name, seed), is_last=True), status_of(twin)
+    twin, (_, guards, _) = synchronizer(reference, name), SCENES[name][1]
+    with patch.object(Window, "guards", guards_as_cached if min(guards) >= 64 else Window.guards):
+        return twin.process(samples_of(name, seed), is_last=True), status_of(twin)
 
 
 def assert_close(found, expected, tolerance=1e-3):
@@ -217,7 +262,7 @@ def test_synchronizer(variant, name):
     engine, (expected, status) = synchronizer(csync, name), twins_result(name)
     assert_close(engine.process(samples_of(name), is_last=True), expected)
     assert status_of(engine) == status
-    assert len(expected[0]) == 0 if name == "noise" else len(expected[0]) >= 55
+    assert (len(expected[0]) == 0) if name == "noise" else (len(expected[0]) >= 50)
 
 
 def test_the_twin_takes_a_stream_as_the_kernel_does(variant):

@@ -59,7 +59,9 @@ def dc_and_power(y: Samples) -> tuple[Complexes, Reals]:
     A DC that may be chance is given as zero.
     """
     size = min(params.DC_BLOCK, y.shape[1])
-    step = max((y.shape[1] - size) // params.DC_BLOCKS + 1, size)
+    step = max(
+        (y.shape[1] - size) // params.DC_BLOCKS + 1, 2 * size if y.shape[1] > 24 * size else size
+    )
     blocks = y[:, np.arange(0, y.shape[1] - size + 1, step)[:, None] + np.arange(size)]
     means, variances = blocks.mean(axis=2, dtype=complex), blocks.astype(complex).var(axis=2)
     power = variances.mean(axis=1)
@@ -91,7 +93,7 @@ class Numerology:
 
 @dataclass(frozen=True)
 class Grid:
-    """Symbol k has the pattern's guard ``k + rotation``, which starts near ``origin + k period``."""
+    """Symbol k has the pattern's guard ``k + rotation``, starting near ``origin + k period``."""
 
     sizes: Numerology
     origin: float
@@ -420,7 +422,7 @@ def is_sidelobe(w: Window, stats: Statistics) -> bool:
     s, some = w.sizes, stats.useful[spread_out(len(stats.useful), 3 * stats.group)]
     reach = min(params.SIDELOBE_REACH, s.bins // 4)
     lags = np.arange(max(stats.lag - reach, 1), stats.lag + reach + 1)
-    sums = np.array([w.sums(stats.guards.start[some], s.length, lag) for lag in lags])
+    sums = np.array([w.sums(stats.guards.start[some], s.length, int(lag)) for lag in lags])
     found = abs(Sums(*(sums @ stats.weight[some]).T).correlation)
     is_near = abs(lags - s.size) <= params.MOST_DRIFT * s.size + 0.5
     near = found[is_near | (lags == stats.lag)].max(initial=stats.correlation)

@@ -78,7 +78,7 @@ def find_floor(
     bounded = np.maximum(profile, params.LEAST_PROFILE)
     depth = np.log(np.maximum(2 / bounded - 1, 1e-3) if is_prefixed else 1 / bounded)
     noise, reached = sqrt((2 if is_prefixed else 1) / blocks), -np.inf
-    for span in 2 ** np.arange(int(min(guard_length, len(depth))).bit_length()):
+    for span in (2**i for i in range(int(min(guard_length, len(depth))).bit_length())):
         shared = max(span, resolution)
         luck = noise * sqrt(2 * log(20 * max(guard_length / shared, 1)) * resolution / shared)
         reached = max(reached, moving_sums(depth, span).max() / span - luck * (1 + luck / 4))
@@ -159,7 +159,9 @@ def edge_costs(
     return costs
 
 
-def holds_interference(w: Window, middles: Integers, size: int, phase: float, floor: int) -> bool:
+def holds_interference(
+    w: Window, middles: Integers, size: int, phase: float, floor: int, resolution: float
+) -> bool:
     """Whether a floor, `floor` samples wide, holds another path and not noise alone.
 
     In ``z[n] = y[n] - y[n + M]`` other paths bring the same data earlier or later, outside the
@@ -172,7 +174,9 @@ def holds_interference(w: Window, middles: Integers, size: int, phase: float, fl
     delayed = sliding_window_view(z, 4, axis=1)
     sums = (delayed * delayed[:, reach, None].conj()).sum(axis=(0, 2))
     powers = (abs(delayed) ** 2).sum(axis=(0, 2))
-    nats = abs(sums) ** 2 / (powers * powers[reach] / (4 * len(z) + TINY) + TINY)
+    # Neighbours share their noise in part, but a roughly known resolution must not hide a path.
+    own = powers[reach] * clamp(resolution, 1.2, 1.3) / (4 * len(z) + TINY)
+    nats = abs(sums) ** 2 / (own * powers + TINY)
     nats = nats[2 * abs(np.arange(-reach, reach + 1)) > floor]
     is_single = nats.max(initial=0) > log(len(nats) + 1) + params.DOUBT
     return bool(is_single or nats.sum() > len(nats) + params.DOUBT * sqrt(len(nats)))
@@ -212,7 +216,8 @@ def safest_start(
     is_narrow = 3 * (stop - start) <= max(length, 9)
     is_doubted = not stats.lag or is_narrow or level > params.WEAKEST_PATH
     if not is_doubted and level > params.HARMLESS_FLOOR:
-        is_doubted = holds_interference(w, starts + int(middle), size, phase, stop - start)
+        middles = starts + int(middle)
+        is_doubted = holds_interference(w, middles, size, phase, stop - start, stats.resolution)
     if not is_doubted:
         return middle, False
     # Wider than the guard, so that an edge sees every path, however lone.
@@ -289,7 +294,9 @@ def profiled_symbols(w: Window, stats: Statistics, grid: Grid) -> Integers:
     if len(chosen) < 4 or stats.correlation < 1 - 1 / params.SPOILED:
         return chosen
     mismatches = 1 - abs(stats.guards.correlation[chosen])
-    return np.asarray(chosen[mismatches <= params.SPOILED * max(np.median(mismatches), 0) + 0.01])
+    return np.asarray(
+        chosen[mismatches <= params.SPOILED * max(float(np.median(mismatches)), 0) + 0.01]
+    )
 
 
 def fold_at_best_lag(

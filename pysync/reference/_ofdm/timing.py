@@ -60,7 +60,7 @@ def least_squares(x: Reals, y: Reals, weights: Reals, least_scatter: float) -> L
     # One point of prior belief keeps a line through two or three points from looking certain.
     freedom = max(effective_count(weights) - 2, 0) + 1
     scatter = max(sqrt((misses @ misses + (3 * least_scatter) ** 2) / freedom), least_scatter)
-    alike = clamp(misses[1:] @ misses[:-1] / (misses @ misses + TINY), 0, 0.8)
+    alike = clamp(float(misses[1:] @ misses[:-1] / (misses @ misses + 1e-12)), 0, 0.8)
     return Line(mean_x, mean_y, slope, scatter * sqrt((1 + alike) / (1 - alike) / lever), scatter)
 
 

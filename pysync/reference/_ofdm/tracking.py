@@ -1,5 +1,5 @@
-"""The synchroniser itself: it predicts the open run's guards, searches whatever they leave
-unexplained, joins pieces into runs through timing and carrier loops, and gives out their symbols."""
+"""The synchroniser itself: it predicts the open run's guards, searches what they leave unexplained,
+joins pieces into runs through timing and carrier loops, and gives out their symbols."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,6 +27,7 @@ from pysync.reference._ofdm.placement import moving_sums
 from pysync.reference._ofdm.search import search, without_overlaps
 
 Table = NDArray[np.void]
+Given = list[tuple[tuple[float, ...], Table]]  # rows of the fits, each with its symbols
 
 
 def _columns(integers: str, reals: str) -> np.dtype[np.void]:
@@ -168,6 +169,10 @@ class Run:
         carried = (max(gap, 0) + sure.count / 2) * s.period
         allowed = 2 * hypot(last.trial.timing_error, p.trial.timing_error)
         allowed += min(2 * sure.trial.drift_error, params.USUAL_DRIFT) * carried
+        # The grid may lack a drift that was not quite proved, as far as a crystal explains it.
+        lacking = abs(sure.trial.drift - (sure.grid.period / s.period - 1))
+        if lacking > 2 * sure.trial.drift_error:
+            allowed += min(lacking, 2 * params.USUAL_DRIFT) * carried
         # Across a silence, so tight that an unrelated burst seldom fits, unless they are a habit.
         step = s.least_step if gap <= 0 or self.pieces > 2 else 0
         allowed = min(max(allowed + 0.25 * (gap > 0) + step * 2 / 3, step), s.length / 4 + 1)
@@ -235,10 +240,11 @@ class Run:
         path = (1 - share) * before.placed.path + share * (p.placed.path + moved)
         safest = (1 - share) * before.placed.safest + share * (p.placed.safest + moved)
         self.slack += before.grid.origin - origin
+        drift, variance = self.timing.state[1] / s.period, max(self.timing.covariance[1, 1], 0)
         self.last = replace(
             p,
             grid=replace(p.grid, origin=origin, period=s.period + slope),
-            trial=t._replace(drift_error=sqrt(max(self.timing.covariance[1, 1], 0)) / s.period),
+            trial=t._replace(drift=drift, drift_error=sqrt(variance) / s.period),
             placed=p.placed._replace(path=path, safest=safest),
         )
 
@@ -401,7 +407,7 @@ class Synchronizer:
             run.last = replace(run.last, grid=grid)
             run.timing.state[0] -= samples
 
-    def _take_window(self, w: Window, is_last: bool) -> list[tuple[tuple[float, ...], Table]]:
+    def _take_window(self, w: Window, is_last: bool) -> Given:
         """Track, search, join, and move on. Returns each fit with its symbols."""
         s, run = self._sizes, self._run
         # A search finds a clean run again after a silence, but not a faint one.
@@ -433,15 +439,13 @@ class Synchronizer:
         self._move_window(hop, is_last or plain > params.SHORT_RUN)
         return given
 
-    def _join(
-        self, w: Window, pieces: list[Piece], is_last: bool
-    ) -> tuple[list[tuple[tuple[float, ...], Table]], int]:
+    def _join(self, w: Window, pieces: list[Piece], is_last: bool) -> tuple[Given, int]:
         """Join the pieces into runs, and give out the symbols that the window's end leaves in no
         doubt. Also returns by how many samples the window moves on."""
         s, end, longest_gap = self._sizes, len(w), min(self._lookahead * 3 // 8, params.LONGEST_GAP)
         held = -2 * params.EDGE_SLACK if is_last else self._held_back()
         was_anchored, self._is_anchored, self._is_tracking = self._is_anchored, False, False
-        given: list[tuple[tuple[float, ...], Table]] = []
+        given: Given = []
         for p in pieces:
             if p.span[0] > end - held:
                 break
@@ -457,8 +461,11 @@ class Synchronizer:
                 if p.count < count and (p.count < 2 or p.evidence < w.threshold):
                     continue
                 # A run is timed in a window that begins with it, so what came before has no say.
+                # In busy traffic that would double the work, and a clean burst does without.
+                is_plain = p.is_clean and s.cycle == 1 and p.evidence > params.AMPLE * w.threshold
+                is_busy = is_plain and p.span[0] - self._given_until < end / 2
                 is_brief = p.count < params.SHORT_WINDOW // 2
-                if not is_whole and not was_anchored and (w.is_live or is_brief):
+                if not (is_whole or was_anchored or is_busy) and (w.is_live or is_brief):
                     self._run, self._is_anchored = None, True
                     return given, first_guard(w, p) - 2 * s.margin - s.length
                 p = p.counted_from(p.first)
