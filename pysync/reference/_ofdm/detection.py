@@ -406,13 +406,14 @@ def run_evidence(w: Window, stats: Statistics) -> float:
 
 
 def kurtosis_of(w: Window, stats: Statistics) -> float:
-    """``mean(|y|^4) / mean(|y|^2)^2`` in a typical symbol, before any filter."""
+    """``mean(|y|^4) / mean(|y|^2)^2`` in a typical symbol, unfiltered, over all antennas."""
     width = min(max(w.sizes.bins, 64 if stats.lag else 0), 512)
     starts = nearest(stats.guards.start[stats.useful[spread_out(len(stats.useful), 7)]])
     n = starts[:, None] + np.arange(width) - (0 if stats.lag else width)
     inside = (n >= 0) & (n < len(w))
-    power = (abs(w.unfiltered[:, n * inside]) ** 2).sum(axis=0) * inside
-    return float(np.median(width * (power**2).sum(axis=1) / (power.sum(axis=1) ** 2 + TINY)))
+    power = abs(w.unfiltered[:, n * inside]) ** 2 * inside
+    squared_totals = (power.sum(axis=2) ** 2).sum(axis=0) + TINY
+    return float(np.median(width * (power**2).sum(axis=(0, 2)) / squared_totals))
 
 
 def is_sidelobe(w: Window, stats: Statistics) -> bool:

@@ -97,6 +97,13 @@ def agreed_miss(of_grids: float, of_paths: float) -> float:
     return min(of_grids, of_grids + of_paths, key=abs)
 
 
+def untaken_drift(p: Piece) -> float:
+    """A grid may lack a drift that was not quite proved, as far as a crystal explains it."""
+    lacking = abs(p.trial.drift - (p.grid.period / p.grid.sizes.period - 1))
+    explained = min(lacking, 2 * params.USUAL_DRIFT)
+    return explained if p.trial.drift_error < explained else 0
+
+
 def empty_symbols(w: Window, p: Piece, stats: Statistics, starts: Reals) -> Bools:
     """Nothing was sent if neither a guard nor the usual energy shows."""
     s, noise, relative = w.sizes, p.placed.noise, stats.guards.energy / stats.usual_energy
@@ -136,7 +143,7 @@ class Run:
             p.middle, late, t.timing_error, t.drift * s.period, t.drift_error * s.period
         )
         error = sqrt(phase_variance(p))
-        self.carrier = Loop(p.middle, p.placed.phase, error, 0, 10 * params.CARRIER_DRIFT)
+        self.carrier = Loop(p.middle, p.placed.phase, error, 0, params.CARRIER_DRIFT)
         self.carrier.correct_slope(t.phase_slope, t.phase_slope_error)
         self.anchor = p  # its surest early piece, whose carrier a recording must keep
         self.evidence = 0.0  # behind the first path and the FFT's start
@@ -166,13 +173,10 @@ class Run:
         if abs(remainder(p.placed.phase - phase, tau)) > allowed:
             return None
 
-        carried = (max(gap, 0) + sure.count / 2) * s.period
+        carried = (max(gap, 0) + (last.count + p.count) / 2) * s.period
         allowed = 2 * hypot(last.trial.timing_error, p.trial.timing_error)
         allowed += min(2 * sure.trial.drift_error, params.USUAL_DRIFT) * carried
-        # The grid may lack a drift that was not quite proved, as far as a crystal explains it.
-        lacking = abs(sure.trial.drift - (sure.grid.period / s.period - 1))
-        if lacking > 2 * sure.trial.drift_error:
-            allowed += min(lacking, 2 * params.USUAL_DRIFT) * carried
+        allowed += max(untaken_drift(last), untaken_drift(p)) * carried
         # Across a silence, so tight that an unrelated burst seldom fits, unless they are a habit.
         step = s.least_step if gap <= 0 or self.pieces > 2 else 0
         allowed = min(max(allowed + 0.25 * (gap > 0) + step * 2 / 3, step), s.length / 4 + 1)
@@ -365,9 +369,11 @@ class Synchronizer:
         `unfiltered` is `y` before any filter. Returns the table of symbols, the table of their
         fits, and the DC of `unfiltered` at each symbol, ``(symbols, antennas)``.
         """
+        if origin > self.window[0]:
+            raise ValueError(f"the next window begins at {self.window[0]}, before this origin")
         end, raw = origin + y.shape[1], y if unfiltered is None else unfiltered
         symbols, fits, dcs = np.empty(0, SYMBOL), [], []
-        while origin <= self.window[0] < min(until, end) and (is_last or self.window[1] <= end):
+        while self.window[0] < min(until, end) and (is_last or self.window[1] <= end):
             start, stop = self.window
             both = [samples[:, start - origin : stop - origin] for samples in (y, raw)]
             dc = [dc_and_power(samples)[0] for samples in both]
