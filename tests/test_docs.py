@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.io import wavfile
+from scipy.signal import resample_poly
 
 from pysync import signed, sim
 from tests.finding.scenes import waveform
@@ -40,6 +41,7 @@ def write_recordings(rng):
 
     (32768 * ofdm(64, [16]).view("<f4")).round().astype("<i2").tofile("capture.cs16")
     (128 + 128 * ofdm(128, LTE).view("<f4")).round().astype("u1").tofile("lte.cu8")
+    resample_poly(ofdm(64, [16]), 25, 24).astype("<c8").tofile("resampled.cf32")
     wavfile.write("sonar.wav", 48000, ofdm(128, [32], "zp").view("<f4").reshape(-1, 2))
     for name, y in {"unknown": ofdm(256, [32]), "dvb": ofdm(2048, [256])}.items():
         Path(f"{name}.sigmf-data").write_bytes(y.tobytes())

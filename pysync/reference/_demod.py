@@ -46,6 +46,7 @@ def subcarriers(
 
 
 def derotate(grid: Samples, common: ArrayLike, per_bin: ArrayLike) -> None:
+    """Take ``common + per_bin * k`` turns off subcarrier k of each symbol, in place."""
     tones = np.fft.fftfreq(grid.shape[2], 1 / grid.shape[2])
     grid *= np.exp(
         -2j * np.pi * (np.reshape(common, (-1, 1)) + np.reshape(per_bin, (-1, 1)) * tones)
@@ -67,6 +68,7 @@ def _dc(spectra: Complexes, signature: Samples, is_weighted: bool) -> complex:
 def mean_power(
     grid: Samples, bounds: Integers, signatures: Samples, is_weighted: bool
 ) -> tuple[Reals, Complexes]:
+    """Each run's share of power in each bin without its DC, and that DC for each antenna."""
     powers, offsets = [], []
     for (first, stop), signature in zip(pairwise(bounds), signatures, strict=True):
         scale = float(abs(grid[:, first:stop]).max()) or 1.0
@@ -159,6 +161,7 @@ def _band(power: Reals, symbols: float) -> _Band | None:
 
 
 def occupied_bins(power: Reals, symbols: ArrayLike) -> Integers:
+    """The occupied band of each row of `power`, which is a mean over so many `symbols`."""
     bands = map(_band, power, np.broadcast_to(symbols, len(power)))
     return np.array([(b.first, b.stop, b.is_sharp) if b else (0, 0, 0) for b in bands], np.int64)
 
@@ -237,6 +240,7 @@ def _integer_offset(power: Reals, symbols: int, real: bool) -> tuple[int, float,
 def integer_offsets(
     power: Reals, symbols: ArrayLike, is_real: bool
 ) -> tuple[Integers, Reals, Bools]:
+    """The carrier's bin in each row of `power`, from the band's edges and an empty centre."""
     counts = np.broadcast_to(symbols, len(power))
     found = [_integer_offset(row, n, is_real) for row, n in zip(power, counts, strict=True)]
     reasons, centres, occupied = zip(*found, strict=True)

@@ -39,6 +39,7 @@ def _curves(x: Reals, y: Reals, weights: Reals) -> Iterator[Callable[[Reals], Re
 
 
 def smoothest(x: Reals, y: Reals, errors: ArrayLike, wanted: Reals) -> Reals:
+    """At `wanted`, the simplest curve that misses the points by no more than their errors allow."""
     spreads, allowed = np.broadcast_to(errors, len(x)), len(x) + 3 * math.sqrt(2 * len(x))
     weights = 1 / np.clip(spreads, np.median(spreads) / 10, np.median(spreads) * 100)
     for curve in _curves(x, y, weights):
@@ -58,6 +59,7 @@ def _unit_scaled(values: Samples) -> Complexes:
 
 
 def header_symbols(grid: Samples, occupied: Bools) -> Bools:
+    """Whether each symbol of one run is BPSK among many that are not, as a header is."""
     bins, headers = _used_bins(occupied)[:_HEADER_BINS], np.zeros(grid.shape[1], bool)
     if len(bins) < _HEADER_PROOF:
         return headers
@@ -311,6 +313,7 @@ def track_phase(
     most_turns: ArrayLike,
     noise: ArrayLike,
 ) -> tuple[Reals, Reals]:
+    """Each symbol's residual turns at bin 0, and for each bin more, from its PSK or QAM data."""
     runs = len(bounds) - 1
     marks = np.broadcast_to(occupied, (runs, grid.shape[2]))
     table = np.transpose([np.broadcast_to(each, runs) for each in (periods, most_turns, noise)])
@@ -352,6 +355,7 @@ def pattern_delays(
     drift: float,
     guards: Reals,
 ) -> Reals:
+    """How much later each symbol of a guard pattern begins, if another rotation of it fits better."""
     marks = np.broadcast_to(occupied, (len(guards), grid.shape[2]))
     runs = zip(pairwise(bounds), marks, np.broadcast_to(periods, len(guards)), guards, strict=True)
     return np.array(

@@ -7,6 +7,7 @@ a band filtered, whichever shows the guards best. None of these delays the sampl
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -14,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 import csync
-from pysync._dsp import carrier
+from pysync._dsp import carrier, totals_from_zero
 from pysync._ofdm.chunk import Chunk
 from pysync._ofdm.numerology import MOST_DRIFT, Numerology
 from pysync._statistics import spread_out
@@ -44,13 +45,17 @@ _LAG_SAMPLES, _LAG_SYMBOLS = 2**16, 12  # the least in which a prefix's lag is s
 _LAG_PROOF = 3.5  # standard errors of the autocorrelation
 
 
+@lru_cache(4)
+def _hann(length: int) -> NDArray[np.float32]:
+    return np.sin(np.linspace(0, np.pi, length, dtype=np.float32)) ** 2
+
+
 def _tone_frequencies(block: NDArray[np.complex64]) -> list[float]:
     """From the peaks of a Hann periodogram, strongest first, in cycles per sample."""
     from scipy import fft
 
     size = fft.next_fast_len(block.shape[1])
-    window = np.sin(np.linspace(0, np.pi, block.shape[1], dtype=np.float32)) ** 2
-    spectra = fft.fft(block * window, size, overwrite_x=True)
+    spectra = fft.fft(block * _hann(block.shape[1]), size, overwrite_x=True)
     power = np.square(abs(spectra), dtype=float).sum(axis=0, initial=1e-300)
     found = []
     for _ in range(_MOST_TONES):
@@ -197,7 +202,10 @@ class Outcome:
 
 
 def _energy_totals(chunk: Chunk, cell: int) -> Reals:
-    return csync.running_sums(chunk.samples, chunk.dc, 0, cell)[:, 2]
+    """Roughly, from the first few samples of each cell: the sums of the first 0, 1, ... cells."""
+    cells = chunk.samples[:, : chunk.length // cell * cell].reshape(len(chunk.dc), -1, cell)
+    parts = (cells[..., : 1 + cell // 32] - chunk.dc[:, None, None]).view(float)
+    return totals_from_zero(np.einsum("acn,acn->c", parts, parts))
 
 
 def _is_convincing(chunk: Chunk, runs: list[Run], origin: int) -> bool:
@@ -209,9 +217,9 @@ def _is_convincing(chunk: Chunk, runs: list[Run], origin: int) -> bool:
     ]
     if not spans or sum(stop - start for start, stop in spans) > _FILLED * chunk.length:
         return bool(spans)
-    cell = max(runs[0].numerology.fft_size, 64)
+    cell = runs[0].numerology.fft_size
     totals = _energy_totals(chunk, cell)
-    before, after = np.interp((np.array(spans).T - origin) / cell, range(len(totals)), totals)
+    before, after = np.interp((np.array(spans).T - origin) / cell, np.arange(len(totals)), totals)
     return bool((after - before).sum() > _CONVINCING * totals[-1])
 
 
@@ -228,7 +236,7 @@ def _likely_lag(chunk: Chunk, numerology: Numerology) -> int:
         return 0
     cell, start = -(-count // 4), 0
     if chunk.length > count + cell:
-        totals = _energy_totals(chunk, cell)[:-1]
+        totals = _energy_totals(chunk, cell)
         start = cell * int((totals[4:] - totals[:-4]).argmax())
     stretch = chunk.samples[:, start : start + count] - chunk.dc[:, None].astype(np.complex64)
     stretch /= np.float32(csync.peak(stretch) + 1e-30)
@@ -279,8 +287,18 @@ def _improved(plain: Outcome, numerology: Numerology, threshold: float, origin: 
     return best
 
 
+def worthwhile_front_end(chunk: Chunk, numerology: Numerology, threshold: float) -> FrontEnd | None:
+    """The plain one, unless another gives much more evidence. None if none shows a run."""
+    if not chunk.powers.any():
+        return None
+    plain = _outcome(FrontEnd(), chunk, numerology, threshold, 0)
+    best = _improved(plain, numerology, threshold, 0)
+    is_worth_it = total_evidence(best.runs) >= _MUCH_BETTER * total_evidence(plain.runs)
+    return (best if is_worth_it else plain).front_end if best.runs else None
+
+
 def _may_improve(plain: Outcome, numerology: Numerology, threshold: float, origin: int) -> bool:
-    """If the runs already fill a long chunk, an excerpt shows whether a filter is worth its cost."""
+    """If the runs already fill a long chunk, an excerpt shows whether a filter pays."""
     chunk, length = plain.chunk, max(round(_EXCERPT_SYMBOLS * numerology.period), _TONE_BLOCK)
     covered = sum(run.stop - run.start for run in plain.runs)
     if chunk.length < 4 * length or covered < _FILLED * chunk.length:
@@ -290,9 +308,8 @@ def _may_improve(plain: Outcome, numerology: Numerology, threshold: float, origi
         max((longest.start + longest.stop - length) // 2 - origin, 0), chunk.length - length
     )
     excerpt = replace(chunk, samples=chunk.samples[:, start : start + length])
-    before = _outcome(FrontEnd(), excerpt, numerology, threshold, 0)
-    after = _improved(before, numerology, threshold, 0)
-    return total_evidence(after.runs) >= _MUCH_BETTER * total_evidence(before.runs)
+    chosen = worthwhile_front_end(excerpt, numerology, threshold)
+    return chosen is None or chosen.changes_samples
 
 
 def best_outcome(

@@ -15,7 +15,7 @@ from pysync._ofdm.chunk import is_real, open_chunk, packed, scaled
 from pysync._ofdm.dft import subcarriers
 from pysync._ofdm.numerology import checked_numerology
 from pysync._typing import Bools, Complexes, Guard, Integers, Reals, Samples
-from pysync.scanning._front_end import FrontEnd, best_outcome
+from pysync.scanning._front_end import FrontEnd, worthwhile_front_end
 from pysync.scanning._results import Segment
 
 _THRESHOLD = 21.0  # nats; what a scan asks of a million samples
@@ -290,12 +290,11 @@ class Tracker:
         rows = self._buffer.rows(start, stop)
         self._is_real = is_real(rows)
         if self._front_end.changes_samples or not self._was_clean:
-            best = best_outcome(open_chunk(rows, "chunk", start), self._numerology, _THRESHOLD)
-            self._has_given |= bool(best.runs)
-            if best.runs:
-                self._front_end = best.front_end
-            if best.runs and self._numerology.prefixed:
-                engine.set_lag(best.front_end.lag or self._numerology.fft_size)
+            sizes = self._numerology
+            if chosen := worthwhile_front_end(open_chunk(rows, "chunk", start), sizes, _THRESHOLD):
+                self._front_end, self._has_given = chosen, True
+                if sizes.prefixed:
+                    engine.set_lag(chosen.lag or sizes.fft_size)
         windows = _BUSY_REVIEW if self._has_given else _IDLE_REVIEW
         self._next_review = start + windows * self.latency
         self._has_given = self._was_clean = False

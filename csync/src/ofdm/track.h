@@ -461,13 +461,14 @@ static int64_t join_pieces(csync_ofdm *self, int is_last, int64_t origin, csync_
                 (p.stop - p.first < 2 || p.evidence < self->config.threshold))
                 continue;
             run->is_open = 0;
-            /* A run is timed in a window that begins with it, so what came before has no say.
-             * In busy traffic that would double the work, and a clean burst does without. */
+            /* A run is timed in a window that begins with it: live, so that what came before has no
+             * say, which a clean burst in busy traffic does without; else, so that it is one piece.
+             */
             const int is_busy = symbol_start(self, &p, p.first) - state->given_until < end / 2 &&
                                 p.is_clean && self->config.cycle == 1 &&
                                 p.evidence > AMPLE * self->config.threshold;
-            if (!is_whole && !was_anchored && !is_busy &&
-                (self->config.is_live || p.stop - p.first < SHORT_WINDOW / 2)) {
+            if (!is_whole && !was_anchored &&
+                (self->config.is_live ? !is_busy : p.stop - p.first < SHORT_WINDOW / 2)) {
                 state->is_anchored = 1;
                 return first_guard(self, &p) - 2 * self->margin - self->length;
             }
