@@ -83,10 +83,10 @@ class Segment:
             values[name].setflags(write=False)
 
     @classmethod
-    def _of(cls, **values: Any) -> "Segment":
+    def _of(cls, values: dict[str, Any]) -> "Segment":
         """From values that need no copy and no conversion, as a scan has for each burst."""
         segment = cls.__new__(cls)
-        vars(segment).update(values)
+        object.__setattr__(segment, "__dict__", values)
         return segment
 
     def __repr__(self) -> str:

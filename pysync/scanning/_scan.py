@@ -1,7 +1,7 @@
 """The public face of scanning: check the arguments, find the runs, and report them as segments."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from numpy.typing import ArrayLike
@@ -27,47 +27,55 @@ _SURE_CLOCK = 1e-5  # the standard error, or a fifth of the drift, below which i
 def _cfo(run: Run) -> float | None:
     if run.phase is None:
         return None
-    half = 0.5 / run.numerology.size
-    return max(-half, min(run.phase / (2 * math.pi * run.lag), half))
+    half, cfo = 0.5 / run.numerology.size, run.phase / (math.tau * run.lag)
+    return cfo if abs(cfo) < half else math.copysign(half, cfo)
 
 
-def _segment(
-    run: Run, band: tuple[float, float], part: Source, origin: int, rate: float | None, least: float
-) -> Segment:
-    """The run is of a `part` that begins at `origin`, and needed the `least` evidence."""
-    sizes, cfo, start, stop = run.numerology, _cfo(run), run.start, run.stop
-    is_sure = run.drift_error < max(_SURE_CLOCK, abs(run.drift) / 5)
-    clock_ppm = round(1e6 * run.drift, 2) + 0.0 if is_sure else None
-    stretch = 1 + 1e-6 * (clock_ppm or 0)
-    size, period = sizes.size * stretch, sizes.period * stretch
-    starts, windows, empty = run.symbol_starts, run.fft_starts, run.is_empty.nonzero()[0]
-    if origin:
-        starts, windows = starts + origin, windows + origin
-    for indices in starts, windows, empty:
-        indices.setflags(write=False)
-    return Segment._of(
-        start=origin + start,
-        stop=origin + min(stop, part.length),
-        guard=sizes.guard,
-        fft_size=plain_number(sizes.size),
-        guard_lengths=sizes.reported_guards[run.rotation :] + sizes.reported_guards[: run.rotation],
-        cfo=cfo,
-        cfo_hz=None if cfo is None or rate is None else cfo * rate,
-        subcarrier_spacing=1 / size,
-        subcarrier_spacing_hz=rate and rate / size,
-        symbol_rate=1 / period,
-        symbol_rate_hz=rate and rate / period,
-        band=band,
-        band_hz=None if rate is None else (band[0] * rate, band[1] * rate),
-        snr_db=round(100 * math.log10(1 / run.noise - 1)) / 10,
-        clock_ppm=clock_ppm,
-        delay_spread=round(10 * run.spread) / 10,
-        confidence=round(500 + 500 * math.tanh(max(run.evidence - least, 0) / 2)) / 1000,
-        symbol_starts=starts,
-        fft_starts=windows,
-        empty_symbols=empty,
-        is_cut=start < period or part.length - stop < period,
-    )
+def _segments(
+    runs: list[Run], part: Source, origin: int, rate: float | None, least: float
+) -> Iterator[Segment]:
+    """The runs are of a `part` that begins at `origin`, and needed the `least` evidence."""
+    cfos, length = list(map(_cfo, runs)), part.length
+    windows = [
+        (run.fft_starts, run.numerology.size, cfo or 0.0)
+        for run, cfo in zip(runs, cfos, strict=True)
+    ]
+    for run, cfo, band in zip(runs, cfos, bands_of(part, windows), strict=True):
+        sizes, start, stop = run.numerology, run.start, run.stop
+        is_sure = run.drift_error < _SURE_CLOCK or run.drift_error < abs(run.drift) / 5
+        clock_ppm = round(1e6 * run.drift, 2) + 0.0 if is_sure else None
+        stretch = 1 + 1e-6 * (clock_ppm or 0)
+        size, period, guards = sizes.size * stretch, sizes.period * stretch, sizes.reported_guards
+        starts, fft_starts, empty = run.symbol_starts, run.fft_starts, run.is_empty.nonzero()[0]
+        if origin:
+            starts, fft_starts = starts + origin, fft_starts + origin
+        for indices in starts, fft_starts, empty:
+            indices.setflags(False)
+        margin = run.evidence - least
+        values = {
+            "start": origin + start,
+            "stop": origin + (stop if stop < length else length),
+            "guard": sizes.guard,
+            "fft_size": plain_number(sizes.size),
+            "guard_lengths": guards[run.rotation :] + guards[: run.rotation],
+            "cfo": cfo,
+            "cfo_hz": None if cfo is None or rate is None else cfo * rate,
+            "subcarrier_spacing": 1 / size,
+            "subcarrier_spacing_hz": rate and rate / size,
+            "symbol_rate": 1 / period,
+            "symbol_rate_hz": rate and rate / period,
+            "band": band,
+            "band_hz": None if rate is None else (band[0] * rate, band[1] * rate),
+            "snr_db": round(100 * math.log10(1 / run.noise - 1)) / 10,
+            "clock_ppm": clock_ppm,
+            "delay_spread": round(10 * run.spread) / 10,
+            "confidence": round(500 + 500 * math.tanh(margin / 2)) / 1000 if margin > 0 else 0.5,
+            "symbol_starts": starts,
+            "fft_starts": fft_starts,
+            "empty_symbols": empty,
+            "is_cut": start < period or length - stop < period,
+        }
+        yield Segment._of(values)
 
 
 def _tell(progress: Progress, before: int, total: int, done: int, _of_part: int) -> None:
@@ -143,7 +151,7 @@ def scan(
             f"{math.ceil(shortest)}"
         )
     threshold = math.log(length) + _THRESHOLD + _OPEN_GUARD * bool(size and not guards)
-    segments = []
+    segments: list[Segment] = []
     for first, last in source.unbroken(start, stop):
         if last - first < shortest:
             continue
@@ -155,9 +163,5 @@ def scan(
             runs = sweeper.runs(Numerology(size, guards, guard), [(0, part.length)], threshold)
         else:
             runs = blind_runs(sweeper, guard, size, guards, threshold)
-        bands = bands_of(part, [(r.fft_starts, r.numerology.size, _cfo(r) or 0.0) for r in runs])
-        segments += [
-            _segment(run, band, part, first, sample_rate, threshold)
-            for run, band in zip(runs, bands, strict=True)
-        ]
+        segments += _segments(runs, part, first, sample_rate, threshold)
     return Scan(source.file, source.length, sample_rate, segments, (start, stop))

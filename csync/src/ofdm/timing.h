@@ -50,7 +50,7 @@ static line least_squares(const double *x, const double *y, const double *weight
     const double freedom = MAX(square(total) / weight_squares - 2, 0) + 1;
     fit.scatter = MAX(sqrt((squares + square(3 * least_scatter)) / freedom), least_scatter);
     /* Fading makes neighbours err together, and so they count as fewer. */
-    const double alike = clamp(neighbours / (squares + TINY), 0, 0.8);
+    const double alike = clamp(neighbours / (squares + 1e-12), 0, 0.8);
     fit.slope_error = fit.scatter * sqrt((1 + alike) / (1 - alike) / lever);
     return fit;
 }
