@@ -263,6 +263,10 @@ def _outcome(
     return Outcome(front_end, prepared, runs, is_convincing)
 
 
+def _mean_noise(runs: list[Run]) -> float:
+    return sum(run.noise * run.count for run in runs) / max(sum(run.count for run in runs), 1)
+
+
 def _improved(plain: Outcome, numerology: Numerology, threshold: float, origin: int) -> Outcome:
     """By removing tones, and then by each filter worth trying, until the runs are convincing."""
     best = plain
@@ -270,7 +274,9 @@ def _improved(plain: Outcome, numerology: Numerology, threshold: float, origin: 
         # Pilots make lines too, and then the guards are clearer with the lines left in.
         front_end = FrontEnd(removes_tones=True)
         other = _outcome(front_end, front_end.apply(plain.chunk), numerology, threshold, origin)
-        plain = best = max(other, plain, key=lambda each: total_evidence(each.runs))
+        # Evidence levels off at a high SNR, where only the noise shows that a line was signal.
+        if not (plain.is_convincing and _mean_noise(other.runs) > 2 * _mean_noise(plain.runs)):
+            plain = best = max(other, plain, key=lambda each: total_evidence(each.runs))
     if best.is_convincing:
         return best
     chunk = plain.chunk
