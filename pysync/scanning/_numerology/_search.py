@@ -18,7 +18,7 @@ from pysync.scanning._numerology._measurement import pad_length, prefix_lag, str
 from pysync.scanning._numerology._timing import LONGEST_CYCLE, guard_timings
 from pysync.scanning._numerology._trial import Detection, detections
 from pysync.scanning._sweep import Sweeper
-from pysync.scanning._synchronizer import Run, total_evidence, without_overlaps
+from pysync.scanning._synchronizer import Run, without_overlaps
 
 _SECTION = 2**24  # samples that share one budget of excerpts
 _UNKNOWN_SIZE = 2.0  # more log-likelihood asked of a run in a trial, if its size is not given
@@ -63,11 +63,7 @@ def _widened(
     start = min(max(round(centre - length / 2), 0), source.length - length)
     chunk = open_chunk(source.rows(start, start + length), source.name, start)
     chunk, runs = search(chunk, rough, query.threshold)
-    runs = [run for run in runs if _is_unexplained(gaps, (start + run.start, start + run.stop))]
-    # The subband's filter may have been what showed them.
-    if total_evidence(runs) < min(best.evidence, _AMPLE_EVIDENCE) / 2:
-        return detection.chunk, detection.runs
-    return chunk, runs
+    return chunk, [r for r in runs if _is_unexplained(gaps, (start + r.start, start + r.stop))]
 
 
 def _hypotheses(chunk: Chunk, runs: list[Run], query: Query) -> list[Hypothesis]:
@@ -108,7 +104,7 @@ class _Search:
         if known := self._known(detection.numerology):
             return known
         chunk, runs = _widened(self._source, detection, origin, self._gaps, self._query)
-        if not (ranked := _hypotheses(chunk, runs, self._query)):
+        if not runs or not (ranked := _hypotheses(chunk, runs, self._query)):
             return None
         best = ranked[0].numerology
         wanted = replace(best, guards=self._guards or best.guards)

@@ -37,9 +37,8 @@ _LEAST_PAD = 1.2  # independent samples; a single carrier dips as long between t
 
 @dataclass(frozen=True)
 class Detection:
-    """Runs with rough sizes in a `chunk`, which starts at sample `origin` of the excerpt."""
+    """Runs with rough sizes, counted from sample `origin` of the excerpt."""
 
-    chunk: Chunk
     origin: int
     runs: list[Run]
 
@@ -261,7 +260,7 @@ def _tried(subband: Subband, candidate: Candidate, query: Query) -> Detection | 
             or _is_false_alarm(chunk, strongest(runs)[0], subband.width)
         ):
             return None
-    return Detection(chunk, candidate.start, runs)
+    return Detection(candidate.start, runs)
 
 
 def detections(chunk: Chunk, is_real: bool, query: Query, thorough: bool) -> Iterator[Detection]:
