@@ -109,7 +109,7 @@ def test_a_few_symbols_in_a_long_file_beside_a_strong_line(rng, size, length, co
 
 
 def test_a_burst_that_hardly_adds_to_the_power_of_a_fading_line(rng):
-    scene = Scene(rng, 64).silence(1_700_000).burst(10, [16], used=48).silence(300_000)
+    scene = Scene(rng, 64).silence(300_000).burst(10, [16], used=48).silence(3_700_000)
     times = np.arange(scene.length)
     line = 30 * (1 + 0.3 * np.sin(times / 3000)) * np.exp(0.9j * times)
     assert sizes(pysync.scan(scene.samples(20) + line)) == [(64, [16])]
