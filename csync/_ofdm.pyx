@@ -201,7 +201,8 @@ cdef class Synchronizer:
             single_samples(y), single_samples(y if unfiltered is None else unfiltered), origin,
             until, is_last)
         if (given.samples.antennas != self._antennas or given.unfiltered.antennas != self._antennas
-                or given.unfiltered.length != given.samples.length or not 0 <= origin < INDEX_LIMIT):
+                or given.unfiltered.length != given.samples.length
+                or not 0 <= origin < INDEX_LIMIT):
             raise ValueError("need a row for each antenna, in both arrays, and an origin from 0")
         if origin > self._status.start:
             raise ValueError(f"the next window begins at {self._status.start}, before this origin")

@@ -355,7 +355,7 @@ def pattern_delays(
     drift: float,
     guards: Reals,
 ) -> Reals:
-    """How much later each symbol of a guard pattern begins, if another rotation of it fits better."""
+    """How much later each symbol of a guard pattern begins, if another rotation fits better."""
     marks = np.broadcast_to(occupied, (len(guards), grid.shape[2]))
     runs = zip(pairwise(bounds), marks, np.broadcast_to(periods, len(guards)), guards, strict=True)
     return np.array(

@@ -50,7 +50,7 @@ def _segments(
         if origin:
             starts, fft_starts = starts + origin, fft_starts + origin
         for indices in starts, fft_starts, empty:
-            indices.setflags(False)
+            indices.setflags(write=False)
         margin = run.evidence - least
         values = {
             "start": origin + start,
