@@ -8,6 +8,7 @@ sawtooth, which one long guard in every cycle makes. The two alternate from coar
 import math
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,12 +23,15 @@ _MOST_SAMPLES = 2**18  # round the guards are examined
 _LEAST_SYMBOLS = 4 * LONGEST_CYCLE  # are examined, however long their guards
 _LEAST_FOR_PATTERN = 8  # symbols
 _MOST_RUNS = 48
+_MOST_SKIPPED = 4  # periods between runs that may be steps of one sawtooth
+_MOST_STEP = 3.5  # guards, by which a long one may be longer
 _LEAST_NOISE = 0.02  # of the power; below it, the pulses' tails would count for more than edges
 _MOST_TRIES = 3  # at one scale of the detector, which is halved whenever the grid has settled
 _WORSE = 1.25  # times the last variance, which shows that a scale is too fine
 _FINEST_SCALE = 1.0  # samples
 _OUTLIER = 4.0  # standard deviations of a timing error
 _CAUTION = 12.0  # degrees of freedom, at which an estimated variance is doubled
+_OFFSET_COST = 8.0  # log-odds against each further run whose timing is its own
 _SURE_PATTERN = 12.0  # log-likelihood ratio of a sawtooth that the next scale starts from
 # Sampling, and symbols that are fuller than others, move the edges by about this much.
 _LEAST_BIAS = 0.15  # samples
@@ -70,9 +74,9 @@ def _sawteeth() -> Reals:
     return np.asarray(-(since % cycles) / cycles)
 
 
-def _totals(values: Reals, runs: Integers, count: int) -> Reals:
-    """The sum in each run, for each row."""
-    return np.array([np.bincount(runs, row, count) for row in values])
+def _totals(values: Reals, groups: Integers, count: int) -> Reals:
+    """The sum in each group, for each row."""
+    return np.array([np.bincount(groups, row, count) for row in values])
 
 
 class _EdgeDetector:
@@ -163,31 +167,32 @@ class _EdgeDetector:
 
 @dataclass(frozen=True)
 class _Fit:
-    """`edges` are the fitted times, and `variance` that of an edge of unit weight about them."""
+    """`edges` are the fitted times, and `cost` is minus the log-odds of this way of grouping."""
 
     timings: Timings
     edges: Reals
     variance: float
+    cost: float
 
 
 class _Regression:
-    """Of the edges' times on symbol number and on a sawtooth, with offsets for each run.
+    """Of the edges' times on symbol number and on a sawtooth, with offsets for each group.
 
-    All cycles are fitted at once, in arrays of shape ``(cycle, run, long guard's place)``.
+    All cycles are fitted at once, in arrays of shape ``(cycle, group, long guard's place)``.
     `bias` is the least error of an edge's mean time.
     """
 
-    def __init__(self, runs: Integers, numbers: Integers, weights: Reals, bias: float) -> None:
-        self._runs, self._numbers, self._weights, self._bias = runs, numbers, weights, bias
-        self._count = count = int(runs.max()) + 1
-        self._sums = np.bincount(runs, weights, count)
-        self._across = numbers - (np.bincount(runs, weights * numbers) / self._sums)[runs]
+    def __init__(self, groups: Integers, numbers: Integers, weights: Reals, bias: float) -> None:
+        self._groups, self._numbers, self._weights, self._bias = groups, numbers, weights, bias
+        self._count = count = int(groups.max()) + 1
+        self._sums = np.bincount(groups, weights, count)
+        self._across = numbers - (np.bincount(groups, weights * numbers) / self._sums)[groups]
         self._leverage = 2 * float(weights @ self._across**2) + 1e-9
         self._span = int(numbers.max()) + 1
         has_room = len(numbers) >= _LEAST_FOR_PATTERN
         self._cycles = _CYCLES[: max(self._span - 1, 1) if has_room else 1]
         cycles = self._cycles[:, None]
-        self._cells = (((cycles - 1) * count + runs) * LONGEST_CYCLE + numbers % cycles).ravel()
+        self._cells = (((cycles - 1) * count + groups) * LONGEST_CYCLE + numbers % cycles).ravel()
         self._teeth = teeth = _sawteeth()[:, : len(cycles)]
 
         totals, moments = self._by_place(np.array([np.ones(len(numbers)), self._across]))
@@ -196,19 +201,19 @@ class _Regression:
         self._energy = np.maximum(energy - self._slopes**2 * self._leverage, 1e-9)
         places = np.arange(LONGEST_CYCLE)
         self._is_possible = np.repeat((places < cycles)[:, None], count, axis=1)
-        # One long guard is no pattern, so the longest run must hold two.
-        self._is_possible[:, runs[numbers.argmax()]] &= places + cycles < self._span
+        # One long guard is no pattern, so the longest group must hold two.
+        self._is_possible[:, groups[numbers.argmax()]] &= places + cycles < self._span
 
     def _by_place(self, values: Reals) -> Reals:
-        """Each row's weighted sums, for each cycle, run and place."""
+        """Each row's weighted sums, for each cycle, group and place."""
         shape = len(self._cycles), self._count, LONGEST_CYCLE
         repeated = np.tile(self._weights * values, len(self._cycles))
         return _totals(repeated, self._cells, math.prod(shape)).reshape(-1, *shape)
 
     def _line(self, times: Reals) -> tuple[float, Reals, float]:
         """The common slope, what the line leaves, and the variance of that at unit weight."""
-        means = _totals(self._weights * times, self._runs, self._count) / self._sums
-        rest = times - means[:, self._runs]
+        means = _totals(self._weights * times, self._groups, self._count) / self._sums
+        rest = times - means[:, self._groups]
         slope = float((rest @ (self._weights * self._across)).sum()) / self._leverage
         rest -= slope * self._across
         return slope, rest, float((rest**2 @ self._weights).sum()) / self._freedom + 1e-6
@@ -237,11 +242,12 @@ class _Regression:
         evidence = self._evidence(products, extras, variance)
 
         best = int(evidence.argmax())
-        teeth = self._teeth[:, best, self._numbers % (best + 1), places[best, self._runs]]
+        teeth = self._teeth[:, best, self._numbers % (best + 1), places[best, self._groups]]
         _, left, fitted = self._line(times - extras[best] * teeth)
         is_pattern = evidence[best] * variance / fitted > _SURE_PATTERN
         if is_pattern:
             rest, variance = left, fitted
+        cost = rest.size / 2 * math.log(variance) + _OFFSET_COST * (self._count + 2 * is_pattern)
 
         cautious = variance * (1 + _CAUTION / self._freedom)
         bias = math.hypot(self._bias, _RELATIVE_BIAS * extras[best] * is_pattern)
@@ -256,7 +262,7 @@ class _Regression:
             errors,
             self._evidence(products, extras, variances),
         )
-        return _Fit(timings, times - rest, variance)
+        return _Fit(timings, times - rest, variance, cost)
 
 
 def _examined(runs: list[Run]) -> list[tuple[Run, Integers]]:
@@ -274,6 +280,24 @@ def _examined(runs: list[Run]) -> list[tuple[Run, Integers]]:
     return [chosen[index] for index in sorted(chosen)]
 
 
+def _joined(examined: list[tuple[Run, Integers]]) -> tuple[Integers, Integers]:
+    """Each symbol's group and number, if runs that nearly continue each other are one.
+
+    A long guard that is not yet known may cut a run into such steps.
+    """
+    groups, firsts = [0], [0]
+    for (run, _), (later, _) in pairwise(examined):
+        periods = (later.times[0] - run.times[-1]) / run.period
+        step = (periods - round(periods)) * run.period / run.numerology.shortest
+        is_next = 1 <= round(periods) <= _MOST_SKIPPED and -1 < step < _MOST_STEP
+        is_next = is_next and not later.after_preamble
+        groups.append(groups[-1] + (not is_next))
+        firsts.append((firsts[-1] + run.count - 1 + round(periods)) * is_next)
+    symbols = [symbols for _, symbols in examined]
+    counts = list(map(len, symbols))
+    return np.repeat(groups, counts), np.repeat(firsts, counts) + np.concatenate(symbols)
+
+
 def guard_timings(chunk: Chunk, runs: list[Run], lag: float) -> Timings:
     """From runs that share a rough numerology with a plain guard. `lag` is 0 for a zero pad."""
     like = max(runs, key=lambda run: run.evidence)
@@ -284,12 +308,14 @@ def guard_timings(chunk: Chunk, runs: list[Run], lag: float) -> Timings:
     owners = np.repeat(np.arange(len(examined)), [len(symbols) for _, symbols in examined])
     detector = _EdgeDetector(chunk, like, times, owners, lag)
     bias = max(_BIAS * like.resolution, _LEAST_BIAS)
-    regression = _Regression(owners, numbers, detector.weights, bias)
+    models = [_Regression(owners, numbers, detector.weights, bias)]
+    if (joined := _joined(examined))[0][-1] < owners[-1]:
+        models.append(_Regression(*joined, detector.weights, bias))
 
     edges, best, tries = np.array([times, times]), None, 0
     scale = max(like.numerology.shortest / 2, _FINEST_SCALE)
     while scale >= _FINEST_SCALE and (errors := detector.errors(edges, scale)) is not None:
-        fit = regression.fit(edges + errors)
+        fit = min((model.fit(edges + errors) for model in models), key=lambda fit: fit.cost)
         if best and fit.variance > _WORSE * best.variance:
             break
         is_settled = (fit.edges - edges).std() < scale / 20
