@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,19 @@ from pysync._typing import Complexes, Integers, Reals, Samples
 _MOST_SAMPLES = 2**17  # of a run, that its spectrum is taken from
 _LEAST_SYMBOLS, _MOST_SYMBOLS = 8, 512  # the latter gives each bin's power to 0.2 dB
 _PLACES = 8  # in a longer run, each of which is one read
-_AT_ONCE = 2**16  # subcarriers in a batch, which then stay in the cache
+_AT_ONCE = 2**17  # subcarriers in a batch, which then stay in the cache
 
 Run = tuple[Integers, float, float]  # FFT starts, size, and carrier in cycles per sample
 
 
+@lru_cache
+def _most_windows(bins: int, least: int) -> int:
+    return min(max(_MOST_SAMPLES // bins, least), _MOST_SYMBOLS)
+
+
 def sampled_windows(starts: Integers, bins: int, least: int = _LEAST_SYMBOLS) -> list[Integers]:
     """All the starts of a short run, or groups of neighbours from all along a long one."""
-    most = min(max(_MOST_SAMPLES // bins, least), _MOST_SYMBOLS)
+    most = _most_windows(bins, least)
     if len(starts) <= most:
         return [starts]
     group = most // _PLACES
@@ -100,4 +106,4 @@ def bands_of(source: Source, segments: Sequence[Run]) -> list[tuple[float, float
         runs = [sampled_windows(segments[place][0], bins) for place in places]
         cfos = np.array([segments[place][2] for place in places], float)
         edges[places] = _bands(WindowReader(source, bins), runs, cfos)
-    return [(low, high) for low, high in edges.tolist()]
+    return list(zip(*edges.T.tolist(), strict=True))

@@ -210,16 +210,15 @@ def _energy_totals(chunk: Chunk, cell: int) -> Reals:
 
 def _is_convincing(chunk: Chunk, runs: list[Run], origin: int) -> bool:
     """Whether clean runs, with their preambles, hold most of the energy."""
-    spans = [
-        (run.start - _PREAMBLE * run.after_preamble * run.numerology.period, run.stop)
-        for run in runs
-        if run.is_clean
-    ]
-    if not spans or sum(stop - start for start, stop in spans) > _FILLED * chunk.length:
-        return bool(spans)
-    cell = runs[0].numerology.fft_size
+    if not (clean := [run for run in runs if run.is_clean]):
+        return False
+    preamble, cell = _PREAMBLE * runs[0].numerology.period, runs[0].numerology.fft_size
+    starts = [run.start - preamble * run.after_preamble for run in clean]
+    spans = np.array([starts, [run.stop for run in clean]]) - origin
+    if np.diff(spans, axis=0).sum() > _FILLED * chunk.length:
+        return True
     totals = _energy_totals(chunk, cell)
-    before, after = np.interp((np.array(spans).T - origin) / cell, np.arange(len(totals)), totals)
+    before, after = np.interp(spans / cell, np.arange(len(totals)), totals)
     return bool((after - before).sum() > _CONVINCING * totals[-1])
 
 

@@ -44,22 +44,26 @@ def _has_carrier_of(first: Run, run: Run) -> bool:
 def _stitched(sections: list[list[Run]], threshold: float) -> list[Run]:
     """Neighbouring sections overlap. Runs of both that list the same symbol are one."""
     done: list[Run] = []
-    chains: list[list[Run]] = []  # each holds the parts so far of a run
-    for runs in sections:
-        begin = runs[0].start if runs else math.inf
-        reaching = [chain for chain in chains if chain[-1].stop > begin]
-        done += [joined(chain) for chain in chains if chain[-1].stop <= begin]
-        chains, end = [[run] for run in runs], max((c[-1].stop for c in reaching), default=0)
-        for chain, run in zip(chains, runs, strict=True):
-            if run.start >= end:
-                break
-            for index, parts in enumerate(reaching):
+    chains: list[list[Run]] = []  # each holds the parts so far of a run that may go on
+    for runs, following in pairwise([*sections, []]):
+        end = max((chain[-1].stop for chain in chains), default=0)
+        begin = following[0].start if following else math.inf
+        reaching, chains = chains, []
+        for run in runs:
+            if run.start >= end and run.stop <= begin:
+                done.append(run)
+                continue
+            chain = [run]
+            for index, parts in enumerate(reaching if run.start < end else ()):
                 if _has_carrier_of(parts[0], run) and (shared := _shared_symbol(parts[-1], run)):
                     halves = parts.pop().part(0, shared[0]), run.part(shared[1], run.count)
-                    chain[:] = [*reaching.pop(index), *(half for half in halves if half.count)]
+                    chain = [*reaching.pop(index), *(half for half in halves if half.count)]
                     break
+            if run.stop > begin:
+                chains.append(chain)
+            else:
+                done.append(joined(chain))
         done += map(joined, reaching)
-    done += map(joined, chains)
     return without_overlaps(done, threshold) if len(sections) > 1 else done
 
 

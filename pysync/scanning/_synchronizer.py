@@ -1,10 +1,12 @@
 """The compiled synchroniser's tables as runs of symbols, and the joining and trimming of runs."""
 
+import cmath
 import math
 from bisect import bisect
-from dataclasses import dataclass, field, replace
-from itertools import groupby
-from operator import attrgetter, itemgetter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields, replace
+from itertools import accumulate, pairwise
+from operator import attrgetter, mul
 from typing import Any
 
 import numpy as np
@@ -111,51 +113,59 @@ class Run:
         return self.part(int(starts.searchsorted(start)), max(last, 0))
 
 
-def _joint_drift(parts: list[Run], counts: Integers) -> tuple[float, float]:
+_FITTED = [each.name for each in fields(Run) if each.init][1 + len(_COLUMNS) :]
+
+
+def _mean(values: Iterable[Any], weights: Sequence[float]) -> Any:
+    """In plain Python: a run has few parts, and NumPy's cost for each call would be most of it."""
+    return sum(map(mul, values, weights)) / sum(weights)
+
+
+def _joint_drift(parts: list[Run], firsts: list[int]) -> tuple[float, float]:
     """By least squares on each part's own drift and on the line through their middles."""
-    numerology, cycle = parts[0].numerology, len(parts[0].numerology.guards)
-    middles = counts.cumsum() - counts + counts // 2
-    late = [
-        part.times[count // 2] - numerology.offsets[(part.rotation + count // 2) % cycle]
-        for part, count in zip(parts, counts.tolist(), strict=True)
-    ] - numerology.period * middles
-    drifts, errors, scatters = np.array([(p.drift, p.drift_error, p.timing_error) for p in parts]).T
+    period, offsets = parts[0].numerology.period, parts[0].numerology.offsets.tolist()
     # Each part's grid follows its own mixture of the paths.
-    weights = 1 / (scatters**2 + (0.05 * (1 + max(part.spread for part in parts))) ** 2)
-    across, late = (each - weights @ each / weights.sum() for each in (middles, late))
-    lever = float(weights @ across**2)
-    slope = float(weights @ (across * late)) / lever
-    misfit = float(weights @ (late - slope * across) ** 2) / max(len(parts) - 2, 1)
-    certainties = np.append((errors + 1e-12) ** -2, lever * numerology.period**2 / max(misfit, 1))
-    drift = np.append(drifts, slope / numerology.period) @ certainties / certainties.sum()
-    return float(drift), float(certainties.sum() ** -0.5)
+    wander = 0.05 * (1 + max(part.spread for part in parts))
+    across, late, weights = [], [], []
+    for part, first in zip(parts, firsts, strict=True):
+        middle = part.count // 2
+        offset = offsets[(part.rotation + middle) % len(offsets)]
+        across.append(first + middle)
+        late.append(part.times.item(middle) - offset - period * (first + middle))
+        weights.append(1 / (part.timing_error**2 + wander**2))
+    centre, level = _mean(across, weights), _mean(late, weights)
+    points = [(x - centre, y - level, w) for x, y, w in zip(across, late, weights, strict=True)]
+    lever = sum(w * x * x for x, _, w in points)
+    slope = sum(w * x * y for x, y, w in points) / lever
+    misfit = sum(w * (y - slope * x) ** 2 for x, y, w in points) / max(len(parts) - 2, 1)
+    certainties = [(part.drift_error + 1e-12) ** -2 for part in parts]
+    certainties.append(lever * period**2 / max(misfit, 1))
+    drifts = [*(part.drift for part in parts), slope / period]
+    return _mean(drifts, certainties), sum(certainties) ** -0.5
 
 
 def joined(parts: list[Run]) -> Run:
     """One run from parts that follow each other with no symbol between."""
     if len(parts) == 1:
         return parts[0]
-    counts = np.array([part.count for part in parts])
-    shares = counts / counts.sum()
-    means = shares @ [[getattr(part, name) for name in _AVERAGED] for part in parts]
-    surest = max(range(len(parts)), key=lambda index: parts[index].evidence)
-    phase = parts[0].phase
-    if phase is not None:
-        phase = float(np.angle(shares @ np.exp(1j * np.array([part.phase for part in parts]))))
-    drift, drift_error = _joint_drift(parts, counts)
-    merged: dict[str, Any] = dict(zip(_AVERAGED, means.tolist(), strict=True))
+    numerology, counts = parts[0].numerology, [part.count for part in parts]
+    firsts = list(accumulate(counts[:-1], initial=0))
+    surest, before = max(zip(parts, firsts, strict=True), key=lambda pair: pair[0].evidence)
+    turns = [cmath.rect(1, part.phase) for part in parts if part.phase is not None]
+    drift, drift_error = _joint_drift(parts, firsts)
+    merged = {name: _mean(map(attrgetter(name), parts), counts) for name in _AVERAGED}
     merged |= {name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS}
-    return replace(
-        parts[0],
+    return Run(
+        numerology,
         **merged,
-        rotation=int(parts[surest].rotation - counts[:surest].sum())
-        % len(parts[0].numerology.guards),
-        is_clean=bool(shares @ [part.is_clean for part in parts] > 0.5),
+        rotation=(surest.rotation - before) % len(numerology.guards),
+        after_preamble=parts[0].after_preamble,
+        is_clean=_mean((part.is_clean for part in parts), counts) > 0.5,
         evidence=sum(part.evidence for part in parts),
-        phase=phase,
+        phase=cmath.phase(_mean(turns, counts)) if turns else None,
         drift=drift,
         drift_error=drift_error,
-        timing_error=parts[surest].timing_error,
+        timing_error=surest.timing_error,
     )
 
 
@@ -173,17 +183,14 @@ def synchronize(
     symbols, fits, _ = engine.process(chunk.samples, is_last=True, unfiltered=unfiltered)
     times, starts, windows = (symbols[name] + origin for name in ("time", "start", "fft_start"))
     is_empty, weights = symbols["is_empty"] != 0, symbols["weight"].copy()
-    runs = []
-    for _, rows in groupby(fits.tolist(), itemgetter(2)):
-        parts = []
-        for first, count, _, rotation, after_preamble, is_clean, *measured in rows:
-            own = slice(first, first + count)
-            columns = times[own], starts[own], windows[own], is_empty[own], weights[own]
-            run = Run(numerology, *columns, rotation, after_preamble > 0, is_clean > 0, *measured)
-            run.phase = run.phase if numerology.prefixed else None
-            parts.append(run)
-        runs.append(joined(parts))
-    return runs
+    spans = list(map(slice, fits["row"].tolist(), (fits["row"] + fits["count"]).tolist()))
+    columns = (map(each.__getitem__, spans) for each in (times, starts, windows, is_empty, weights))
+    values = {name: fits[name].tolist() for name in _FITTED}
+    values |= {name: (fits[name] > 0).tolist() for name in ("after_preamble", "is_clean")}
+    values["phase"] = values["phase"] if numerology.prefixed else [None] * len(fits)
+    parts = list(map(Run, [numerology] * len(fits), *columns, *values.values()))
+    bounds = [*np.flatnonzero(np.diff(fits["run"], prepend=-1)).tolist(), len(parts)]
+    return [parts[a] if b == a + 1 else joined(parts[a:b]) for a, b in pairwise(bounds)]
 
 
 def find_runs(

@@ -150,9 +150,10 @@ static double arc_weight(csync_band arc, int64_t count)
 }
 
 /* How well one raised arc explains the levels, starting from this threshold. That is judged by the
- * means: the medians would not notice empty bins that an arc takes in. */
+ * means: the medians would not notice empty bins that an arc takes in. `settled` is the last arc
+ * that a fit came to rest on; to reach it again is nothing new, and gives 0. */
 static double fit_two_levels(const spectrum *s, double threshold, csync_band *arc,
-                             double medians[2])
+                             csync_band *settled, double medians[2])
 {
     const int64_t count = s->count;
     for (int round = 0; round < 3; round++) {
@@ -170,10 +171,13 @@ static double fit_two_levels(const spectrum *s, double threshold, csync_band *ar
         const double plain = best_run(s->work, count, 1, &first, &stop);
         if (plain < total + best_run(s->work, count, -1, &gap_first, &gap_stop))
             first = gap_stop % count, stop = first + count - (gap_stop - gap_first);
-        if (stop == first || stop - first == count)
+        if (stop == first || stop - first == count ||
+            (first == settled->first && stop == settled->stop))
             return 0;
-        if (round && first == arc->first && stop == arc->stop)
+        if (round && first == arc->first && stop == arc->stop) {
+            *settled = *arc;
             break;
+        }
         arc->first = first, arc->stop = stop;
         arc_medians(s, s->levels, first, stop, medians);
         threshold = (medians[0] + medians[1]) / 2;
@@ -217,14 +221,14 @@ static csync_band find_band(const spectrum *s, double symbols)
     const csync_band none = {0, 0, 0};
     const int64_t count = s->count, shares[] = {2, 16, 256};
     const double scatter = 1.1 / sqrt(symbols), *levels = s->levels;
-    csync_band band = none;
+    csync_band band = none, settled = none;
     double best = 0, contrast = 0;
     for (int i = 0; i < 3 && count > 1; i++) {
         csync_band arc = none;
         double medians[2] = {0, 0};
         const double high = levels[s->order[count - 1 - count / shares[i]]];
-        const double fit =
-            fit_two_levels(s, (levels[s->order[count / 32]] + high) / 2, &arc, medians);
+        const double threshold = (levels[s->order[count / 32]] + high) / 2;
+        const double fit = fit_two_levels(s, threshold, &arc, &settled, medians);
         if (fit > best)
             best = fit, band = arc, contrast = medians[1] - medians[0];
     }
