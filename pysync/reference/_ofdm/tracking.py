@@ -466,12 +466,12 @@ class Synchronizer:
                 count, p = p.count, p.within(self._given_until - s.period / 4, inf)
                 if p.count < count and (p.count < 2 or p.evidence < w.threshold):
                     continue
-                # A run is timed in a window that begins with it, so what came before has no say.
-                # In busy traffic that would double the work, and a clean burst does without.
+                # A run is timed in a window that begins with it. Live, what came before then has no
+                # say, which a clean burst in busy traffic does without. Else it is then one piece.
                 is_plain = p.is_clean and s.cycle == 1 and p.evidence > params.AMPLE * w.threshold
                 is_busy = is_plain and p.span[0] - self._given_until < end / 2
                 is_brief = p.count < params.SHORT_WINDOW // 2
-                if not (is_whole or was_anchored or is_busy) and (w.is_live or is_brief):
+                if not (is_whole or was_anchored) and (not is_busy if w.is_live else is_brief):
                     self._run, self._is_anchored = None, True
                     return given, first_guard(w, p) - 2 * s.margin - s.length
                 p = p.counted_from(p.first)
