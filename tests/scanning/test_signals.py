@@ -279,6 +279,16 @@ def test_one_spoiled_guard_is_no_echo(rng):
     assert segment.delay_spread < 1
 
 
+def test_many_lost_samples_are_not_taken_for_another_guard(rng):
+    """Every 14th symbol loses part of a guard's length, and so the grid slides in steps."""
+    scene = Scene(rng, 64)
+    for _ in range(300):
+        scene.add(Scene(rng, 64).burst(14, 16).samples()[: -rng.integers(5, 16)])
+    pieces = np.array_split(scene.samples(20), 10)
+    found = [each for y in pieces for each in pysync.scan(y, None, 64, 16).segments]
+    assert sum(len(each.fft_starts) for each in found) > 0.85 * 300 * 13
+
+
 def test_a_run_does_not_go_on_through_another_signal(rng):
     scene = Scene(rng, 64).burst(300, 16).add(sim.random_blocks(400, 128, 32, rng=rng))
     found = scan(scene, scene.burst(50, 16).samples(20), 16)

@@ -86,6 +86,33 @@ static grid coarse_grid(csync_ofdm *self, const statistics *stats, const prior *
     return (grid){fit.y - slope * fit.x - spare, known->period + slope, 0};
 }
 
+static void fit_lines(csync_ofdm *self, statistics stats, const prior *known, int depth);
+
+static void fit_both_sides(csync_ofdm *self, const statistics *stats, int64_t cut,
+                           const prior *known, int depth)
+{
+    fit_lines(self, summarize(self, stats->guards, cut, stats->lag, NULL), known, depth + 1);
+    fit_lines(self, summarize(self, stats->guards + cut, stats->count - cut, stats->lag, NULL),
+              known, depth + 1);
+}
+
+/* Guards of another length slide through the windows faster than any clock. So do many steps one
+ * way, but between those the timing stands still. Such a run is halved until its steps show. */
+static void fit_if_stepped(csync_ofdm *self, const statistics *stats, const grid *g, double slide,
+                           const prior *known, int depth)
+{
+    if (stats->count < 2 * SLIDING_RUN || depth >= MOST_CUTS_DEEP)
+        return;
+    measurements m;
+    measure_timing(self, stats, g, &m);
+    double slides[MOST_GROUPS];
+    for (int64_t i = 1; i < m.count; i++)
+        slides[i - 1] = g->period - self->period +
+                        (m.late[i] - m.late[i - 1]) / (m.symbol[i] - m.symbol[i - 1] + TINY);
+    if (m.count > SLIDING_RUN && fabs(median(self, slides, m.count - 1)) < fabs(slide) / 3)
+        fit_both_sides(self, stats, stats->count / 2, known, depth);
+}
+
 /* Adds straight pieces along a coarse run to the trials, cutting it where it steps or bends. */
 static void fit_lines(csync_ofdm *self, statistics stats, const prior *known, int depth)
 {
@@ -100,10 +127,11 @@ static void fit_lines(csync_ofdm *self, statistics stats, const prior *known, in
         fitted.origin += fitted.period * (double)first;
         fitted.rotation = place_of(self, &fitted, first);
     }
-    /* Guards of another length slide through the windows faster than any clock. */
     const double limit = 2 * MOST_DRIFT * self->period + self->config.slack;
-    if ((fabs(fitted.period - self->period) - limit) * count > 2 * length)
+    if ((fabs(fitted.period - self->period) - limit) * count > 2 * length) {
+        fit_if_stepped(self, &stats, &fitted, fitted.period - self->period, known, depth);
         return;
+    }
     const int is_patterned = self->config.cycle > 1 && !known->is_rotation_sure;
     measurements m;
     line fit;
@@ -141,13 +169,13 @@ static void fit_lines(csync_ofdm *self, statistics stats, const prior *known, in
     const int64_t cut =
         depth < MOST_CUTS_DEEP ? change_point(self, &stats, &g, &m, &fit, known->period) : 0;
     if (cut > 0 && cut < stats.count) {
-        fit_lines(self, summarize(self, stats.guards, cut, stats.lag, NULL), known, depth + 1);
-        fit_lines(self, summarize(self, stats.guards + cut, stats.count - cut, stats.lag, NULL),
-                  known, depth + 1);
+        fit_both_sides(self, &stats, cut, known, depth);
         return;
     }
-    if (!(fabs(fit.slope) <= limit + 4 * fit.slope_error))
+    if (!(fabs(fit.slope) <= limit + 4 * fit.slope_error)) {
+        fit_if_stepped(self, &stats, &g, fit.slope, known, depth);
         return;
+    }
     const line turning = least_squares(m.symbol, m.phase, m.weight, m.count, 1e-3);
     const double error = fit.scatter / sqrt(sum_between(m.weight, 0, m.count));
     self->trials[self->trial_count++] = (piece){

@@ -517,7 +517,7 @@ static double fit_rotation(csync_ofdm *self, const statistics *stats, grid *g)
     p.gains = TAKE(double, cycle *(width + 1));
     const int64_t blocks = fold_places(self, stats, g, reach, &p);
 
-    double scores[CSYNC_LONGEST_PATTERN], shifts[CSYNC_LONGEST_PATTERN] = {0};
+    double scores[CSYNC_LONGEST_PATTERN] = {0}, shifts[CSYNC_LONGEST_PATTERN] = {0};
     for (int64_t rotation = 0; rotation < cycle; rotation++) {
         double best = -INFINITY;
         for (double shift = (double)-leeway; shift < (double)leeway + step / 2; shift += step) {

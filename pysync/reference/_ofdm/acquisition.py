@@ -168,13 +168,36 @@ def coarse_grid(w: Window, stats: Statistics, prior: Prior) -> Grid:
     return Grid(s, fit.y - slope * fit.x - spare, prior.period + slope)
 
 
+def fit_both_sides(
+    w: Window, stats: Statistics, cut: int, prior: Prior, depth: int
+) -> Iterator[Trial]:
+    for part in (stats.guards[:cut], stats.guards[cut:]):
+        yield from fit_lines(w, Statistics(w, part, stats.lag), prior, depth + 1)
+
+
+def fit_if_stepped(
+    w: Window, stats: Statistics, grid: Grid, slide: float, *, prior: Prior, depth: int
+) -> Iterator[Trial]:
+    """Guards of another length slide through the windows faster than any clock. So do many steps
+    one way, but between those the timing stands still. Such a run is halved until its steps show.
+    """
+    if stats.count < 2 * params.SLIDING_RUN or depth >= params.MOST_CUTS_DEEP:
+        return
+    m = measure_timing(w, stats, grid)
+    slides = grid.period - w.sizes.period + np.diff(m.late) / (np.diff(m.symbol) + TINY)
+    if len(m.late) > params.SLIDING_RUN and abs(np.median(slides)) < abs(slide) / 3:
+        yield from fit_both_sides(w, stats, stats.count // 2, prior, depth)
+
+
 def fit_lines(w: Window, stats: Statistics, prior: Prior, depth: int = 0) -> Iterator[Trial]:
     """Straight grids along a coarse run, which is cut where it steps or bends."""
     if len(stats.useful) < 2 or not stats.correlation > 0:
         return
     s, count, fitted = w.sizes, stats.count, coarse_grid(w, stats, prior)
     if (abs(fitted.period - s.period) - s.most_slide) * count > 2 * s.length:
-        return  # guards of another length slide through the windows faster than any clock
+        slide = fitted.period - s.period
+        yield from fit_if_stepped(w, stats, fitted, slide, prior=prior, depth=depth)
+        return
     is_patterned = s.cycle > 1 and not prior.is_rotation_sure
     for _ in range(3):
         grid, lead = fit_rotation(w, stats, fitted) if is_patterned else (fitted, 0)
@@ -197,9 +220,10 @@ def fit_lines(w: Window, stats: Statistics, prior: Prior, depth: int = 0) -> Ite
             return
     cut = change_point(w, stats, grid, m, fit, prior.period)
     if 0 < cut < count and depth < params.MOST_CUTS_DEEP:
-        for part in (stats.guards[:cut], stats.guards[cut:]):
-            yield from fit_lines(w, Statistics(w, part, stats.lag), prior, depth + 1)
-    elif abs(fit.slope) <= s.most_slide + 4 * fit.slope_error:
+        yield from fit_both_sides(w, stats, cut, prior, depth)
+    elif not abs(fit.slope) <= s.most_slide + 4 * fit.slope_error:
+        yield from fit_if_stepped(w, stats, grid, fit.slope, prior=prior, depth=depth)
+    else:
         turning = least_squares(m.symbol, m.phase, m.weight, 1e-3)
         error = fit.scatter / sqrt(m.weight.sum())
         yield Trial(
