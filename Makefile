@@ -57,7 +57,7 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --upgrade "pip>=25.1"
 
 .venv/built: $(CORE) | $(BIN)/python
-	@echo "Building pysync, which takes about a minute"
+	@echo "Building pysync, which takes a few minutes"
 	PYTHONWARNINGS="ignore:Editable installation" $(BIN)/python -m pip install --quiet --editable ".[plot]"
 	@touch $@
 
