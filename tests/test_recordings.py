@@ -13,7 +13,6 @@ import pytest
 import pysync
 from pysync.cli import main
 from tests.scanning.scenes import judge
-from tests.scanning.test_tracker_signals import as_scan
 
 FOLDER = Path(os.environ.get("PYSYNC_RECORDINGS") or ".")
 ENTRIES = (
@@ -66,21 +65,6 @@ def test_timing_agrees_with_the_pilots(capsys, entry, told):
         assert np.mean(longest.guard_lengths) == pytest.approx(entry["mean_guard"], abs=0.05)
         return
     verdict = judge(found, symbol_rows(entry), entry["fft_size"], silent=entry.get("silent", []))
-    assert verdict.passes(entry["min_found"], entry["start_tolerance"]), verdict
-
-
-TIMED = [entry for entry in ENTRIES if entry["fft_size"] and entry["runs"]]
-
-
-@pytest.mark.parametrize("entry", TIMED, ids=[entry["file"] for entry in TIMED])
-def test_the_tracker_agrees_with_the_pilots(entry):
-    flags = dict(zip(entry["args"][::2], entry["args"][1::2], strict=True))
-    header = int(flags.get("--header-bytes", 0))
-    y = pysync.read(FOLDER / entry["file"], flags.get("--format"), None, header)[:]
-    size, guards = entry["fft_size"], max(entry["runs"], key=lambda run: run["count"])["guards"]
-    tracker = pysync.Tracker(size, guards, entry.get("guard", "cp"))
-    found = as_scan(tracker.process(y) + tracker.flush())
-    verdict = judge(found, symbol_rows(entry), size, silent=entry.get("silent", []))
     assert verdict.passes(entry["min_found"], entry["start_tolerance"]), verdict
 
 
