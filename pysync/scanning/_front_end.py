@@ -329,9 +329,3 @@ def best_outcome(
     if is_settled or not _may_improve(plain, numerology, threshold, origin):
         return plain
     return _improved(plain, numerology, threshold, origin)
-
-
-def search(chunk: Chunk, numerology: Numerology, threshold: float) -> tuple[Chunk, list[Run]]:
-    """The samples through the front end that shows the runs best, and those runs."""
-    best = best_outcome(chunk, numerology, threshold)
-    return best.chunk, best.runs

@@ -14,6 +14,7 @@ import numpy as np
 import csync
 from pysync._ofdm.chunk import Chunk
 from pysync._ofdm.numerology import Numerology
+from pysync._statistics import spread_out
 from pysync._typing import Bools, Integers, Reals
 
 _REAL_DRIFT = 2.5  # standard errors, as in the synchroniser
@@ -90,6 +91,12 @@ class Run:
     def period(self) -> float:
         """As measured."""
         return self.numerology.period * (1 + self.drift)
+
+    def sampled(self, most: int) -> tuple[Reals, Reals]:
+        """The guard starts and weights of up to `most` useful symbols, from all along it."""
+        useful = np.flatnonzero(self.weights)
+        chosen = useful[spread_out(len(useful), most)]
+        return self.times[chosen], self.weights[chosen]
 
     def moved(self, samples: int) -> "Run":
         return replace(self, **{name: getattr(self, name) + samples for name in _COLUMNS[:3]})

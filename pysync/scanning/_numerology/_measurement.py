@@ -10,7 +10,6 @@ import numpy as np
 
 from pysync._ofdm.chunk import Chunk
 from pysync._ofdm.profile import find_floor
-from pysync._statistics import spread_out
 from pysync._typing import Integers, Reals
 from pysync.scanning._synchronizer import Run
 
@@ -30,11 +29,7 @@ def prefix_lag(chunk: Chunk, runs: list[Run]) -> tuple[float, float]:
     """The distance from a prefix to its copy and its standard error, by parabolic interpolation."""
     runs, numerology = strongest(runs), runs[0].numerology
     length = numerology.shortest
-    guards, most = [], max(_MOST_GUARD_SAMPLES // (length * len(runs)), 8)
-    for run in runs:
-        useful = np.flatnonzero(run.weights)
-        chosen = useful[spread_out(len(useful), most)]
-        guards.append((run.times[chosen], run.weights[chosen]))
+    guards = [run.sampled(max(_MOST_GUARD_SAMPLES // (length * len(runs)), 8)) for run in runs]
     group = math.ceil(sum(len(times) for times, _ in guards) / _GROUPS)
 
     def correlations(tried: float, kept: int) -> Reals:

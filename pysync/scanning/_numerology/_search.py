@@ -10,7 +10,7 @@ from pysync._ofdm.chunk import Chunk, is_real, open_chunk
 from pysync._ofdm.numerology import MOST_DRIFT, Numerology
 from pysync._source import Source, Span
 from pysync._typing import Guard, Integers
-from pysync.scanning._front_end import search
+from pysync.scanning._front_end import best_outcome
 from pysync.scanning._numerology._candidates import LEAST_SIZE, Query
 from pysync.scanning._numerology._excerpts import Excerpt, excerpts, middle
 from pysync.scanning._numerology._hypotheses import Hypothesis, ranked_hypotheses
@@ -62,8 +62,9 @@ def _widened(
     centre = origin + detection.origin + (best.start + best.stop) / 2
     start = min(max(round(centre - length / 2), 0), source.length - length)
     chunk = open_chunk(source.rows(start, start + length), source.name, start)
-    chunk, runs = search(chunk, rough, query.threshold)
-    return chunk, [r for r in runs if _is_unexplained(gaps, (start + r.start, start + r.stop))]
+    found = best_outcome(chunk, rough, query.threshold)
+    runs = [r for r in found.runs if _is_unexplained(gaps, (start + r.start, start + r.stop))]
+    return found.chunk, runs
 
 
 def _hypotheses(chunk: Chunk, runs: list[Run], query: Query) -> list[Hypothesis]:

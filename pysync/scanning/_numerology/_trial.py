@@ -14,7 +14,7 @@ import numpy as np
 from pysync._dsp import moving_sums
 from pysync._ofdm.chunk import Chunk
 from pysync._ofdm.numerology import Numerology
-from pysync._statistics import median, spread_out
+from pysync._statistics import median
 from pysync._typing import Complexes, Guard, Reals
 from pysync.scanning._numerology._candidates import Candidate, Query, Subband, candidates, subbands
 from pysync.scanning._numerology._measurement import strongest
@@ -62,9 +62,7 @@ def _rough_numerology(size: float, period: float, guard: Guard) -> Numerology:
 
 def _sampled(run: Run, samples: float) -> tuple[Reals, Reals]:
     """The guard starts and weights of about so many samples' worth of the run's useful symbols."""
-    useful = np.flatnonzero(run.weights)
-    chosen = useful[spread_out(len(useful), max(int(samples / run.period), 8))]
-    return run.times[chosen], run.weights[chosen]
+    return run.sampled(max(int(samples / run.period), 8))
 
 
 def _symbol_autocorrelation(chunk: Chunk, runs: list[Run]) -> tuple[Reals, Reals]:
