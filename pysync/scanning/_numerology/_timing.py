@@ -59,8 +59,7 @@ class Timings:
     def plain(cls, run: Run) -> "Timings":
         """With the period that the synchroniser measured."""
         error = (min(run.drift_error, 0.01) + 1e-8) * run.period
-        period = run.numerology.period * (1 + run.drift)
-        return cls(_CYCLES[:1], *np.array([[period], [error], [0], [1], [0]]))
+        return cls(_CYCLES[:1], *np.array([[run.period], [error], [0], [1], [0]]))
 
 
 @cache
